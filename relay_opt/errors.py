@@ -1,0 +1,37 @@
+"""Every exception that the library raises on purpose."""
+
+
+class RelayOptError(Exception):
+    """The root of the library's exceptions."""
+
+
+class InvalidInput(RelayOptError, ValueError):
+    """A value is malformed or past a limit.
+
+    `path` leads to it, as in `("f", 2)` or `("monte_carlo", "samples")`. `cause` never repeats the value.
+    """
+
+    def __init__(self, path: str | tuple[str | int, ...], cause: str) -> None:
+        super().__init__(path, cause)
+        self.path = (path,) if isinstance(path, str) else path
+        self.cause = cause
+
+    @property
+    def field(self) -> str:
+        """The path as text: `f[2]`, `monte_carlo.samples`."""
+        return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in self.path).removeprefix(".")
+
+    def within(self, *parents: str | int) -> "InvalidInput":
+        """The same complaint, about a value nested under `parents`."""
+        return InvalidInput((*parents, *self.path), self.cause)
+
+    def __str__(self) -> str:
+        return f"{self.field}: {self.cause}" if self.path else self.cause
+
+
+class SolverError(RelayOptError):
+    """A solver failed, or its answer did not pass the checks. This says nothing about feasibility."""
+
+
+class TimeLimitExceeded(RelayOptError, TimeoutError):
+    """The time limit passed, or the caller gave up, before there was an answer."""

@@ -1,0 +1,15 @@
+"""Limits on a request. Each method's limit on relays stands with the method, in `relay_opt.methods`."""
+
+MAX_RELAYS = 1024
+MAX_CORRELATED_RELAYS = 256
+MAX_SAMPLES = 10_000_000
+MAX_SAMPLES_TIMES_RELAYS = 250_000_000
+MAX_RANDOMIZATIONS = 100_000
+MAX_SEED = 2**64 - 1
+MIN_OUTAGE = 1e-9
+
+# Within these ranges the products that scale a problem neither overflow nor vanish, so that no status rests on a
+# rounded-off term. Zero is allowed wherever it makes sense.
+GAIN_RANGE = (1e-30, 1e30)
+POWER_RANGE = (1e-60, 1e60)
+SNR_RANGE_DB = (-100.0, 150.0)
