@@ -1,0 +1,134 @@
+"""From a request document to its answer, for the service and the command line alike.
+
+This only sorts fields into the library's arguments: the library validates their values. A null counts as absent.
+"""
+
+import dataclasses
+from collections.abc import Collection
+from typing import Any
+
+import relay_opt
+from relay_opt import values
+from relay_opt.errors import InvalidInput, RelayOptError
+from relay_opt.options import MonteCarlo, Options
+from relay_opt.problem import Network, Problem
+
+Document = dict[str, Any]
+
+
+def _names(record: type) -> tuple[str, ...]:
+    return tuple(field.name for field in dataclasses.fields(record) if field.init)
+
+
+_NETWORK = _names(Network)
+_PROBLEM = _names(Problem)
+_REQUIRED = dict.fromkeys(
+    field.name for field in dataclasses.fields(Network) if field.init and field.default is dataclasses.MISSING
+)
+_OPTIONS = ("method", *_names(Options))
+_AUDIT = _names(MonteCarlo)
+_IGNORED_BY_OUTAGE = ("max_outage", "relay_power_limit")
+
+DESIGN_FIELDS = frozenset((*_PROBLEM, *_OPTIONS))
+MAX_SNR_FIELDS = frozenset((*_NETWORK, "max_outage", "total_power_limit", *_OPTIONS))
+OUTAGE_FIELDS = frozenset((*_PROBLEM, "w", "monte_carlo", "seed", "time_limit_s"))
+
+
+def design(document: Any) -> Document:
+    """The least-power design that a request asks for."""
+    problem, options = _read_design(document)
+    return relay_opt.design(problem, **options).to_dict()
+
+
+def check_design(document: Any) -> None:
+    """Refuse what `design` would refuse, without solving."""
+    problem, options = _read_design(document)
+    relay_opt.check_design(problem, **options)
+
+
+def max_snr(document: Any) -> Document:
+    """The design at the highest SNR target that can be met."""
+    network, options = _read_max_snr(document)
+    return relay_opt.max_snr(network, **options).to_dict()
+
+
+def check_max_snr(document: Any) -> None:
+    """Refuse a `max_snr` request whose network or options are invalid or past a limit, without solving."""
+    network, options = _read_max_snr(document)
+    options.pop("total_power_limit", None)
+    problem = Problem(**_take(vars(network).copy(), _NETWORK), snr_target=1, max_outage=options.pop("max_outage"))
+    relay_opt.check_design(problem, **options)
+
+
+def outage(document: Any) -> Document:
+    """The Monte Carlo outage of a given `w`."""
+    problem, audit, rest = _read_outage(document)
+    try:
+        return relay_opt.estimate_outage(problem, **vars(audit), **rest).to_dict()
+    except InvalidInput as error:
+        raise _placed(error) from None
+
+
+def check_outage(document: Any) -> None:
+    """Refuse an `outage` request whose network or audit is invalid or past a limit, without sampling."""
+    problem, audit, _ = _read_outage(document)
+    try:
+        audit.world(problem)
+    except InvalidInput as error:
+        raise _placed(error) from None
+
+
+def given_fields(document: Any, names: Collection[str]) -> Document:
+    """A copy of a request without its nulls. Refuses anything but an object with fields among `names`."""
+    if not isinstance(document, dict):
+        raise InvalidInput((), "A request must be a JSON object.")
+    values.known_fields(document, names)
+    return {name: value for name, value in document.items() if value is not None}
+
+
+def error_detail(error: RelayOptError) -> str | list[Document]:
+    """The `detail` of an error: FastAPI's list for invalid input, and otherwise a sentence."""
+    if isinstance(error, InvalidInput):
+        return [{"loc": ["body", *error.path], "msg": str(error), "type": "value_error"}]
+    return str(error)
+
+
+def error_item(error: RelayOptError) -> Document:
+    """What stands in place of a result, where one request among many fails."""
+    return {"status": "error", "detail": error_detail(error)}
+
+
+def _read_design(document: Any) -> tuple[Problem, Document]:
+    fields = _read(document, DESIGN_FIELDS)
+    return Problem(**_take(fields, _PROBLEM)), fields
+
+
+def _read_max_snr(document: Any) -> tuple[Network, Document]:
+    for name in ("snr_target_db", "snr_target"):
+        if isinstance(document, dict) and name in document:
+            raise InvalidInput(name, "is what max-snr finds; leave it out, and give any budget as total_power_limit")
+    fields = {"max_outage": None} | _read(document, MAX_SNR_FIELDS)
+    return Network(**_take(fields, _NETWORK)), fields
+
+
+def _read_outage(document: Any) -> tuple[Problem, MonteCarlo, Document]:
+    fields = {"w": None} | _read(document, OUTAGE_FIELDS)
+    _take(fields, _IGNORED_BY_OUTAGE)
+    problem = Problem(**_take(fields, _PROBLEM))
+    return problem, MonteCarlo.read(fields.pop("monte_carlo", {})), fields
+
+
+def _read(document: Any, names: Collection[str]) -> Document:
+    fields = _REQUIRED | given_fields(document, names)
+    if isinstance(audit := fields.get("monte_carlo"), dict):
+        fields["monte_carlo"] = {key: value for key, value in audit.items() if value is not None or key not in _AUDIT}
+    return fields
+
+
+def _take(fields: Document, names: Collection[str]) -> Document:
+    return {name: fields.pop(name) for name in names if name in fields}
+
+
+def _placed(error: InvalidInput) -> InvalidInput:
+    """`estimate_outage` takes the audit's fields as arguments; in a request they stand under `monte_carlo`."""
+    return error.within("monte_carlo") if error.path and error.path[0] in _AUDIT else error
