@@ -11,5 +11,6 @@ MIN_OUTAGE = 1e-9
 # Within these ranges the products that scale a problem neither overflow nor vanish, so that no status rests on a
 # rounded-off term. Zero is allowed wherever it makes sense.
 GAIN_RANGE = (1e-30, 1e30)
+WEIGHT_RANGE = (0.0, 1e200)
 POWER_RANGE = (1e-60, 1e60)
 SNR_RANGE_DB = (-100.0, 150.0)

@@ -1,7 +1,7 @@
 """How a design is run and audited: validated once, whatever the entry point."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from relay_opt import limits, values
@@ -37,7 +37,7 @@ class MonteCarlo:
         if not isinstance(value, Mapping):
             raise InvalidInput("monte_carlo", 'must be an object such as {"samples": 100000}')
         try:
-            values.known_fields(value, [item.name for item in fields(cls)])
+            values.known_fields(value, cls.__dataclass_fields__)
             return cls(**value)
         except InvalidInput as error:
             raise error.within("monte_carlo") from None
@@ -77,3 +77,14 @@ class Options:
             store["monte_carlo"] = MonteCarlo.read(self.monte_carlo)
         if self.time_limit_s is not None:
             store["time_limit_s"] = values.positive(self.time_limit_s, "time_limit_s")
+
+    @classmethod
+    def read(cls, given: dict[str, Any]) -> "Options":
+        """The options for these keyword arguments."""
+        if not given:
+            return _DEFAULTS
+        values.known_fields(given, cls.__dataclass_fields__)
+        return cls(**given)
+
+
+_DEFAULTS = Options()

@@ -8,6 +8,7 @@ g are the estimates plus independent, zero-mean, circular Gaussian errors.
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -56,6 +57,14 @@ class Network:
         store["g_convention"] = values.choice(self.g_convention, "g_convention", G_CONVENTIONS)
         if self.relay_power_limit is not None:
             store["relay_power_limit"] = values.powers(self.relay_power_limit, "relay_power_limit", self.relays)
+
+    @classmethod
+    def read(cls, given: Mapping[str, Any]) -> Self:
+        """An instance from a mapping of its fields. An unknown or a missing one is `InvalidInput` too."""
+        fields = {name: item for name, item in cls.__dataclass_fields__.items() if item.init}
+        values.known_fields(given, fields)
+        missing = {name: None for name, item in fields.items() if item.default is dataclasses.MISSING}
+        return cls(**{**missing, **given})
 
     def _hop_error(self, variance: str, matrix: str) -> HopError:
         store = self.__dict__

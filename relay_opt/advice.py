@@ -1,0 +1,94 @@
+"""The messages that come with each status: what happened, and what to try."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relay_opt.problem import Network, to_db
+from relay_opt.scaling import Scaled
+
+ON_THE_EDGE = (
+    "The request lies on the edge of feasibility, to within the solver's accuracy. "
+    "Lower the SNR target by 0.01 dB, or loosen max_outage or relay_power_limit a little."
+)
+_TRY_EXACT = "Method exact serves many channels that the others refuse."
+
+
+def solved(method: str, gap_db: float) -> str:
+    if gap_db < 5e-4:
+        return f"w meets the {method} constraint with the least power possible."
+    return f"w meets the {method} constraint, with at most {gap_db:.3g} dB more power than the least possible."
+
+
+def solved_unproven(method: str) -> str:
+    return f"w meets the {method} constraint. Its power is a local optimum: the relaxation was not settled."
+
+
+def no_path(network: Scaled) -> str:
+    limit = network.problem.relay_power_limit
+    cause = "a dead link" if limit is None or limit.all() else "a dead link or a relay_power_limit of 0"
+    return f"No signal can reach the receiver: every relay has {cause}. Check the channels, or add a relay."
+
+
+def infeasible(network: Scaled, method: str, enough: float | None) -> str:
+    """`enough` is a `max_outage` that the method can meet on this channel, if one is known."""
+    return f"No weights meet the {method} constraint, at any power. {remedies(network, enough, method)}"
+
+
+def unproven(network: Scaled, method: str, enough: float | None) -> str:
+    return (
+        f"No weights were found that meet the {method} constraint, and {network.relays} relays are too many to prove "
+        f"that none exist. {remedies(network, enough, method)}"
+    )
+
+
+def no_beamformer(method: str, rank: int) -> str:
+    return (
+        f"The {method} relaxation is feasible at rank {rank}, but no single w was found that meets it. "
+        f"Try more randomizations, a lower SNR target or a larger max_outage. {_TRY_EXACT}"
+    )
+
+
+def capped(network: Scaled, method: str, free: NDArray[Any], proven: bool = True) -> str:
+    """`free` holds the factors of the design without power limits."""
+    assert network.caps is not None
+    excess = ((abs(free) ** 2).sum(axis=0) / network.caps).max()
+    verdict = "is what makes this request infeasible" if proven else "is what kept weights from being found"
+    return (
+        f"relay_power_limit {verdict}: {method} meets it without the limits. "
+        f"Raise the limits by {_round_up(to_db(max(excess, 1.001)))} dB, or lower the SNR target."
+    )
+
+
+def remedies(network: Scaled, enough: float | None, method: str) -> str:
+    """What to change in a request that fails whatever the power."""
+    problem = network.problem
+    ceiling = snr_ceiling(problem, network.active)
+    if not (network.f * network.g).any():
+        return "No relay has a nonzero estimate on both hops. Check the channels, or add a relay."
+    if ceiling <= problem.linear_target * (1 + 1e-9):
+        return (
+            f"Relay noise puts the SNR ceiling at {to_db(ceiling):.2f} dB even without channel errors: "
+            "lower the SNR target below that, or add relays."
+        )
+    options = [] if enough is None else [f"raise max_outage to {_round_up(enough)}"]
+    if ceiling < math.inf:
+        options.append(f"lower the SNR target (its ceiling without channel errors is {to_db(ceiling):.2f} dB)")
+    options.append("improve the channel estimates")
+    return f"{', or '.join(options)[0].upper()}{', or '.join(options)[1:]}." + f" {_TRY_EXACT}" * (method != "exact")
+
+
+def snr_ceiling(network: Network, relays: NDArray[np.intp]) -> float:
+    """The SNR that `relays` approach at infinite power without channel errors: Σ P|f|²/σ² over live second hops."""
+    columns = (abs(network.f[relays]).tolist(), network.g[relays].tolist(), network.relay_noise_var[relays].tolist())
+    return network.source_power * sum(
+        f * f / noise if noise else math.inf for f, g, noise in zip(*columns, strict=True) if f and g
+    )
+
+
+def _round_up(value: float) -> str:
+    """`value` in three digits, and never below it. Just under 1, as many as it takes to stay there."""
+    step = 10.0 ** (math.floor(math.log10(min(value, 1 - value) if value < 1 else value)) - 2)
+    return f"{math.ceil(value / step * (1 + 1e-9)) * step:.12g}"

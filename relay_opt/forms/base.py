@@ -1,0 +1,72 @@
+"""The one shape that every convex method's constraint takes."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from relay_opt.scaling import Scaled
+from relay_opt.values import RealArray
+
+
+class Constraint(NamedTuple):
+    """φ(W) = mean − spread_weight·spread − dip_weight·dip ≥ 1, which is concave and homogeneous in W.
+
+    Unless `quartic`, the margin is cut after its terms of second order in the errors, ξᵀRξ. If `centred`, mean and
+    spread are the margin's mean and standard deviation. Otherwise they are its value at zero error, and its root mean
+    square distance from that. dip is max(0, −λ_min(R)).
+    """
+
+    spread_weight: float = 0.0
+    dip_weight: float = 0.0
+    quartic: bool = False
+    centred: bool = False
+
+
+@dataclass(frozen=True)
+class Cones:
+    """φ in coordinates x, where W.ravel() = basis @ x and the basis is orthonormal.
+
+    mean = mean·x and spread = ‖spread @ x‖. Each of `blocks` maps x to the triangle of a diagonal block of R.
+    """
+
+    basis: sparse.csc_array
+    mean: RealArray
+    spread: sparse.csr_array
+    blocks: tuple[sparse.csr_array, ...]
+
+
+class Form(Protocol):
+    """A constraint on one scaled problem."""
+
+    network: Scaled
+    constraint: Constraint
+
+    def values(self, directions: NDArray[Any], slack: float) -> RealArray:
+        """φ(z zᴴ) for each row z, less `slack` times the size of the terms that cancel in it."""
+
+    def cones(self) -> Cones:
+        """The constraint for a conic solver."""
+
+
+def triangle_index(row: Any, column: Any) -> Any:
+    """Where entry (row, column), row ≤ column, stands in a triangle: the upper half by columns, as Clarabel has it."""
+    return column * (column + 1) // 2 + row
+
+
+def symmetric_basis(size: int) -> sparse.csc_array:
+    """The map from a triangle, whose off-diagonal entries are scaled by √2, to the raveled symmetric matrix."""
+    i, j = np.divmod(np.arange(size * size), size)
+    places = triangle_index(np.minimum(i, j), np.maximum(i, j))
+    return sparse.csc_array((np.where(i == j, 1, 0.5**0.5), (i * size + j, places)))
+
+
+def hermitian_basis(size: int) -> sparse.csc_array:
+    """The map from L² real coordinates to a raveled Hermitian matrix: its real triangle, then its imaginary one."""
+    i, j = np.triu_indices(size, 1)
+    places = np.tile(np.arange(len(i)), 2)
+    entries = np.repeat([1j * 0.5**0.5, -1j * 0.5**0.5], len(i))
+    imaginary = sparse.csc_array((entries, (np.r_[i * size + j, j * size + i], places)), shape=(size * size, len(i)))
+    return sparse.hstack([symmetric_basis(size), imaginary], format="csc")

@@ -1,0 +1,59 @@
+"""Cholesky's method for Diag(d) + V S Vᵀ, with V of shape (n, k), in O(n k²).
+
+Eliminating a coordinate leaves a matrix of the same form with a new S. Neither d nor S need be definite.
+"""
+
+import numpy as np
+
+from relay_opt.kernels import kernel
+from relay_opt.values import RealArray
+
+
+@kernel
+def factor(diagonal: RealArray, vectors: RealArray, core: RealArray, pivots: RealArray, gains: RealArray) -> bool:
+    """Whether the matrix is positive definite. If so, it is T Diag(pivots) Tᵀ with T_ij = vectors_i · gains_j, i > j."""
+    size, rank = vectors.shape
+    rest = np.empty((rank, rank))
+    for a in range(rank):
+        for b in range(rank):
+            rest[a, b] = core[a, b]
+    for i in range(size):
+        pivot = diagonal[i]
+        for a in range(rank):
+            total = 0.0
+            for b in range(rank):
+                total += rest[a, b] * vectors[i, b]
+            gains[i, a] = total
+            pivot += total * vectors[i, a]
+        if not 0 < pivot < np.inf:
+            return False
+        pivots[i] = pivot
+        for a in range(rank):
+            share = gains[i, a] / pivot
+            for b in range(rank):
+                rest[a, b] -= share * gains[i, b]
+        for a in range(rank):
+            gains[i, a] /= pivot
+    return True
+
+
+@kernel
+def solve(vectors: RealArray, pivots: RealArray, gains: RealArray, x: RealArray) -> None:
+    """Overwrite the right-hand side `x` with the solution, given what `factor` left."""
+    size, rank = vectors.shape
+    carry = np.empty(rank)
+    for a in range(rank):
+        carry[a] = 0.0
+    for i in range(size):
+        for a in range(rank):
+            x[i] -= vectors[i, a] * carry[a]
+        for a in range(rank):
+            carry[a] += gains[i, a] * x[i]
+    for a in range(rank):
+        carry[a] = 0.0
+    for i in range(size - 1, -1, -1):
+        x[i] /= pivots[i]
+        for a in range(rank):
+            x[i] -= gains[i, a] * carry[a]
+        for a in range(rank):
+            carry[a] += vectors[i, a] * x[i]

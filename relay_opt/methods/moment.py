@@ -1,0 +1,64 @@
+"""`m4`, `m2` and `cantelli`: bound the outage by the margin's first two moments."""
+
+import math
+
+from relay_opt.forms import Constraint
+from relay_opt.methods.base import Method
+from relay_opt.methods.convex import Convex
+from relay_opt.solvers.direct import Direction
+
+_BRANCH = math.exp(-8)
+
+
+def moment_factor(outage: float) -> float:
+    """The paper's c(ρ): a Gaussian quartic exceeds c times its root mean square with probability at most ρ.
+
+    It is the best of the bounds (q − 1)² ρ^(−1/q) from the q-th moment. The paper prints − 8 ln ρ under the root of
+    q; the sign here makes c continuous at e⁻⁸, where Chebyshev's q = 2 stops being the choice.
+    """
+    if outage > _BRANCH:
+        return outage**-0.5
+    log = math.log(outage)
+    q = (-log + math.sqrt(max(0.0, log * log + 8 * log))) / 4
+    return (q - 1) ** 2 * math.exp(2 * q / (q - 1))
+
+
+def _moment_outage(direction: Direction) -> float:
+    """The ρ at which `moment_factor` equals the direction's mean over its spread."""
+    ratio = direction.mean / direction.spread
+    if ratio <= _BRANCH**-0.5:
+        return max(ratio, 1.0) ** -2
+    low, high = 1e-12, _BRANCH
+    while high > low * (1 + 1e-6):
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if moment_factor(middle) > ratio else (low, middle)
+    return high
+
+
+M4 = Method(
+    name="m4",
+    guarantee="proven",
+    summary="The paper's fourth-order moment bound, on the exact SNR. Safe, and very conservative.",
+    choose_when="You need the published method with a proof. It beats cantelli only for max_outage below about 3e-4.",
+    solve=Convex("m4", lambda outage: Constraint(moment_factor(outage), quartic=True), _moment_outage),
+)
+
+M2 = Method(
+    name="m2",
+    guarantee="approximate",
+    summary="The paper's second-order moment bound: m4 without the errors' cubic and quartic terms.",
+    choose_when="You are comparing with the paper. It saves little over m4, and has no proof.",
+    solve=Convex("m2", lambda outage: Constraint(moment_factor(outage)), _moment_outage),
+)
+
+CANTELLI = Method(
+    name="cantelli",
+    guarantee="proven",
+    summary="The one-sided Chebyshev bound, on the exact SNR. As safe and as fast as m4, with less power.",
+    choose_when="You need a proof, or an answer in microseconds, and max_outage is above about 3e-4.",
+    solve=Convex(
+        "cantelli",
+        lambda outage: Constraint(math.sqrt((1 - outage) / outage), quartic=True, centred=True),
+        lambda direction: direction.spread**2 / (direction.spread**2 + direction.mean**2),
+    ),
+)

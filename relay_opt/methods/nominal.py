@@ -1,0 +1,13 @@
+"""`nr`: meet the target on the estimated channels, and ignore their errors."""
+
+from relay_opt.forms import Constraint
+from relay_opt.methods.base import Method
+from relay_opt.methods.convex import Convex
+
+NR = Method(
+    name="nr",
+    guarantee="none",
+    summary="Meets the SNR target on the estimated channels and ignores their errors, so the outage is about 50%.",
+    choose_when="You need a baseline, or the channels are known exactly.",
+    solve=Convex("nr", lambda _: Constraint()),
+)

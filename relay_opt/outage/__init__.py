@@ -1,0 +1,66 @@
+"""The true outage of any weights, by Monte Carlo."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from relay_opt import deadline, limits, values
+from relay_opt.errors import InvalidInput
+from relay_opt.options import MonteCarlo, Options
+from relay_opt.outage import counting, intervals
+from relay_opt.problem import Problem
+from relay_opt.result import Outage
+from relay_opt.values import ComplexArray
+
+# Each use of a request's seed has its own stream, so that an audit never sees the draws behind a design.
+_AUDIT_STREAM = 1
+
+
+def estimate_outage(
+    problem: Problem,
+    w: Any,
+    samples: int = 100_000,
+    *,
+    confidence: float = 0.95,
+    estimator: str = "counting",
+    actual: Mapping[str, Any] | None = None,
+    seed: int = 0,
+    time_limit_s: float | None = None,
+) -> Outage:
+    """Pr{SNR ≤ target} when relay l multiplies by `w[l]`, with an interval at `confidence`.
+
+    `counting` draws channels and counts the misses. `conditional` integrates part of the error in closed form and
+    samples the rest near the outage region, which suits small outages. `actual` overrides error and noise fields.
+    """
+    if not isinstance(problem, Problem):
+        raise InvalidInput("problem", "must be a relay_opt.Problem")
+    weights = values.complex_vector(w, "w", limits.WEIGHT_RANGE)
+    if len(weights) != problem.relays:
+        raise InvalidInput("w", f"has length {len(weights)} but f has length {problem.relays}; give one entry a relay")
+    monte_carlo = MonteCarlo(samples=samples, confidence=confidence, estimator=estimator, actual=actual)
+    options = Options(seed=seed, time_limit_s=time_limit_s)
+    with deadline.limit(options.time_limit_s):
+        return audit(problem, weights, monte_carlo, options.seed)
+
+
+def audit(problem: Problem, w: ComplexArray, monte_carlo: MonteCarlo, seed: int) -> Outage:
+    """`estimate_outage` for arguments that are already validated."""
+    world, samples, confidence = monte_carlo.world(problem), monte_carlo.samples, monte_carlo.confidence
+    _refuse_overflow(world, w)
+    rng = np.random.default_rng([_AUDIT_STREAM, seed])
+    if monte_carlo.estimator == "counting":
+        misses = counting.count_misses(world, w, samples, rng)
+        estimate, (low, high) = misses / samples, intervals.clopper_pearson(misses, samples, confidence)
+    else:
+        from relay_opt.outage import conditional
+        estimate, low, high = conditional.estimate(world, w, samples, confidence, rng)
+    return Outage(estimate, low, high, confidence, samples, monte_carlo.estimator)
+
+
+def _refuse_overflow(problem: Problem, w: ComplexArray) -> None:
+    with np.errstate(over="ignore"):
+        through = abs(w) * np.sqrt((abs(problem.g) ** 2 + problem.g_error.variance) / problem.receiver_noise_var)
+        loudest = (through * np.sqrt(problem.received_power)).max()
+    if loudest > 1e60:
+        raise InvalidInput("w", "is so large that a relay drowns the receiver's noise over 1e120 times")

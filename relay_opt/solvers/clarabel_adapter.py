@@ -1,0 +1,40 @@
+"""The one place that calls Clarabel."""
+
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from relay_opt import deadline
+from relay_opt.errors import SolverError
+from relay_opt.values import RealArray
+
+
+def minimise(
+    cost: RealArray, matrix: sparse.csc_array, offset: RealArray, cones: list[Any]
+) -> tuple[RealArray, RealArray, str]:
+    """Minimise cost·x subject to offset + matrix @ x ∈ cones. Return the last primal and dual points, and the status.
+
+    The points come back whatever the status, because the caller checks them itself.
+    """
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.chordal_decomposition_merge_method = "none"
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-9
+    deadline.check()
+    try:
+        no_curvature = sparse.csc_matrix((len(cost), len(cost)))
+        solver = clarabel.DefaultSolver(no_curvature, cost, sparse.csc_matrix(-matrix), offset, cones, settings)
+        solver.set_termination_callback(lambda _: deadline.expired())
+        solution = solver.solve()
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a Rust panic is no Exception
+        raise SolverError(f"Clarabel failed ({type(error).__name__}: {error}).") from error
+    deadline.check()
+    primal, dual = np.array(solution.x), np.array(solution.z)
+    if not (np.isfinite(primal).all() and np.isfinite(dual).all()):
+        raise SolverError(f"Clarabel ended with {solution.status}, and with numbers that are not finite.")
+    return primal, dual, str(solution.status)

@@ -1,0 +1,26 @@
+"""What a solver returns."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from relay_opt.result import Engine
+
+
+@dataclass(slots=True, eq=False)
+class Relaxed:
+    """The relaxation's optimum in scaled units.
+
+    `bound` is a proven lower bound on the power, and infinite if no W is feasible. Otherwise W = Σ row rowᴴ over the
+    rows of `factors`, the strongest first, is feasible and attains the bound to the solver's accuracy.
+    """
+
+    bound: float
+    factors: NDArray[Any]
+    engine: Engine
+
+    @property
+    def infeasible(self) -> bool:
+        return self.bound == math.inf
