@@ -1,10 +1,12 @@
 """JSON in and out, for the service and the command line alike."""
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
 from relay_opt.errors import InvalidInput
 
@@ -34,6 +36,11 @@ def encode(value: Any) -> bytes:
     return orjson.dumps(value, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
+def count_containers(body: bytes, depth: int) -> int:
+    """How many lists and objects stand at `depth`, the outermost being at 1, without building any of them."""
+    return sum(int(np.count_nonzero(depths == depth)) for depths in _container_depths(_as_utf8(body)))
+
+
 def _as_utf8(body: bytes) -> bytes:
     encoding = json.detect_encoding(body)
     if encoding == "utf-8":
@@ -45,18 +52,23 @@ def _as_utf8(body: bytes) -> bytes:
 
 
 def _check_nesting(body: bytes) -> None:
-    """Measure the depth of the brackets outside strings, before a parser builds anything."""
-    if body.count(b"[") + body.count(b"{") <= MAX_NESTING:
-        return
+    if body.count(b"[") + body.count(b"{") > MAX_NESTING and any(
+        depths.max(initial=0) > MAX_NESTING for depths in _container_depths(body)
+    ):
+        raise InvalidInput((), f"The JSON is nested past the limit of {MAX_NESTING} levels.")
+
+
+def _container_depths(body: bytes) -> Iterator[NDArray[np.int32]]:
+    """The depth of each list and object, block by block, from the brackets outside strings."""
     unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"")
     steps = np.frombuffer(unescaped.translate(_STEPS, _NOT_STRUCTURE), np.int8)  # +1 opens, -1 closes, 0 is a quote
     depth, in_string = 0, False
     for start in range(0, len(steps), _BLOCK):
         block = steps[start : start + _BLOCK]
         quoted = np.logical_xor.accumulate(block == 0) ^ in_string
-        depths = depth + np.cumsum(block * ~quoted, dtype=np.int32)
-        if depths.max() > MAX_NESTING:
-            raise InvalidInput((), f"The JSON is nested past the limit of {MAX_NESTING} levels.")
+        moves = block * ~quoted
+        depths = depth + np.cumsum(moves, dtype=np.int32)
+        yield depths[moves == 1]
         depth, in_string = depths[-1], quoted[-1]
 
 

@@ -1,0 +1,41 @@
+"""The parts of the service, put together."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from app.api import openapi, routes
+from app.api.intake import Intake
+from app.api.metrics import Metrics
+from app.api.observe import Observe
+from app.settings import Settings
+from app.workers.dispatch import Dispatcher
+
+_DESCRIPTION = """\
+Least-power beamforming for amplify-and-forward relays, with Gaussian channel errors on both hops.
+
+The relays receive r = f s + n and send x = Diag(w) r, and the receiver gets y = gᴴx + v. A design finds the weights w
+that keep Pr{SNR ≤ target} at or below `max_outage`. All powers share one linear unit of your choice, such as watts.
+A null counts as an absent field.
+"""
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """The ASGI application. Its workers live as long as its lifespan."""
+    dispatcher = Dispatcher(settings)
+    metrics = Metrics(dispatcher)
+    app = FastAPIOffline(
+        title="relay-opt",
+        version=version("relay-opt"),
+        description=_DESCRIPTION,
+        redoc_url=None,
+        lifespan=lambda _: dispatcher.running(),
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"displayRequestDuration": True, "validatorUrl": None},
+    )
+    routes.add_computing_routes(app, Intake(settings, metrics), dispatcher)
+    routes.add_information_routes(app, dispatcher, metrics)
+    app.add_middleware(Observe, metrics=metrics)
+    openapi.complete(app, needs_key=settings.api_key is not None)
+    return app

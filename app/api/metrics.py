@@ -1,0 +1,66 @@
+"""Prometheus metrics. Every label's values come from a fixed set, and never from a client."""
+
+from collections.abc import Iterator
+
+import prometheus_client as prometheus
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from app.workers.dispatch import Dispatcher
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 100, 300)
+
+
+class Metrics(Collector):
+    """Counts requests as they end, and reads the dispatcher's state when scraped."""
+
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        prometheus.disable_created_metrics()
+        self._dispatcher = dispatcher
+        self._registry = registry = prometheus.CollectorRegistry()
+        self._requests = prometheus.Counter(
+            "relay_opt_requests", "Requests, by HTTP status.", ["route", "code"], registry=registry
+        )
+        self._seconds = prometheus.Histogram(
+            "relay_opt_request_seconds",
+            "Time to answer, queueing included, by the design method that produced the result.",
+            ["route", "method"],
+            buckets=_BUCKETS,
+            registry=registry,
+        )
+        self._designs = prometheus.Counter(
+            "relay_opt_designs", "Designs, batch items included, by status.", ["method", "status"], registry=registry
+        )
+        prometheus.ProcessCollector(registry=registry)
+        registry.register(self)
+
+    def count_request(self, route: str, code: int, method: str, seconds: float) -> None:
+        """Record a request that has ended."""
+        self._requests.labels(route, code).inc()
+        self._seconds.labels(route, method).observe(seconds)
+
+    def count_designs(self, tally: dict[tuple[str, str], int]) -> None:
+        """Record the designs in an answer."""
+        for labels, count in tally.items():
+            self._designs.labels(*labels).inc(count)
+
+    def render(self) -> bytes:
+        """Everything, in Prometheus's text format."""
+        return prometheus.generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        dispatcher = self._dispatcher
+        workers, turns = dispatcher.workers, dispatcher.turns
+        yield GaugeMetricFamily("relay_opt_ready", "1 if a worker can solve now.", int(dispatcher.ready))
+        yield GaugeMetricFamily("relay_opt_workers", "Designs that can be solved at once.", workers.capacity)
+        yield GaugeMetricFamily("relay_opt_workers_busy", "Requests and batch slices being solved.", turns.running)
+        yield GaugeMetricFamily("relay_opt_queue_depth", "Requests and batch slices that wait.", turns.waiting)
+        yield CounterMetricFamily("relay_opt_retries", "Calls repeated after a worker died.", dispatcher.retries)
+        restarts = CounterMetricFamily(
+            "relay_opt_worker_restarts", "Workers that died, or were stopped to end a request.", labels=["reason"]
+        )
+        for reason, count in workers.restarts.items():
+            restarts.add_metric([reason], count + dispatcher.clerk.restarts[reason])
+        yield restarts

@@ -1,0 +1,180 @@
+"""Responses, as /docs describes them. The workers write the real ones from the library's results."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from app.api.request_schemas import Pair
+from relay_opt.result import Engine, Guarantee, Status
+
+
+class _Described(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class Relaxation(_Described):
+    """The solution W of the semidefinite relaxation."""
+
+    power_bound: float
+    """No w that meets the method's constraint uses less power. In the linear power unit."""
+    rank: int
+    """The numerical rank of W. At 1, w is optimal for the method."""
+    eigenvalues: list[float]
+    """Those of W, descending, in the unit of |w|²."""
+    gap_db: float | None
+    """`power` over `power_bound`, in dB. Null without a design."""
+    engine: Engine
+    """What solved the relaxation."""
+    matrix: list[list[Pair]] | None = None
+    """W, which equals w wᴴ at rank one, in the unit of |w|². Only with `include_matrix`."""
+
+
+class Randomization(_Described):
+    """The rounding of a relaxation whose rank is above one."""
+
+    draws: int
+    """The number of Gaussian draws."""
+    feasible: int
+    """How many of them could be scaled to meet every constraint."""
+
+
+class Certificate(_Described):
+    """The evidence for an `exact` design."""
+
+    outage_upper_bound: float
+    """A probability that the true outage does not exceed."""
+    confidence: float
+    """The probability that the bound holds."""
+    samples: int
+    """The number of fresh draws behind it. With 0, the bound is proven outright."""
+
+
+class Outage(_Described):
+    """A Monte Carlo estimate of Pr{SNR ≤ target}."""
+
+    estimate: float
+    """The estimated probability."""
+    ci_low: float
+    """The lower end of the confidence interval, a probability."""
+    ci_high: float
+    """The upper end of the confidence interval, a probability."""
+    confidence: float
+    """The probability that the interval covers the true outage."""
+    samples: int
+    """The number of channel draws."""
+    estimator: str
+    """`counting` or `conditional`."""
+
+
+class Attempt(_Described):
+    """One method that was tried."""
+
+    method: str
+    """Its name."""
+    status: Status
+    """How it ended."""
+
+
+class Design(_Described):
+    """A design. Unless `solved`, `w` and the powers are null."""
+
+    status: Status
+    """`infeasible` is proven for this method. `no_beamformer` means that none was found, without such a proof."""
+    message: str
+    """What happened, and what to try if there is no design."""
+    method: str
+    """The method that produced this result."""
+    guarantee: Guarantee
+    """How firmly the method keeps the outage at or below `max_outage`."""
+    w: list[Pair] | None
+    """Relay l multiplies what it receives by w[l]: complex amplitude gains (linear)."""
+    power: float | None
+    """The relays' total mean transmit power, in the linear power unit."""
+    power_db: float | None
+    """`power` in dB over one power unit."""
+    relay_powers: list[float] | None
+    """Each relay's mean transmit power, in the linear power unit."""
+    nominal_snr_db: float | None
+    """The SNR if the estimates are exact, in dB."""
+    relaxation: Relaxation | None
+    """Null when infeasible, and for `exact`."""
+    randomization: Randomization | None
+    """Null unless it ran."""
+    certificate: Certificate | None
+    """Null except for `exact`."""
+    outage: Outage | None
+    """Null unless `monte_carlo` asked for it and there is a design."""
+    attempts: list[Attempt]
+    """`method` and then each fallback that was tried."""
+    solve_seconds: float
+    """The time that the design took in its worker, without the Monte Carlo audit, in seconds."""
+
+
+class MaxSnrDesign(Design):
+    """A design at the highest SNR target that can be met."""
+
+    snr_target_db: float | None
+    """That target, in dB. Null if no target can be met."""
+
+
+class Complaint(_Described):
+    """What is wrong with one field. It never repeats the value."""
+
+    loc: list[str | int]
+    """The path to the field, starting with `body`."""
+    msg: str
+    """The field and the cause."""
+    type: str
+    """The kind of error."""
+
+
+class Refusal(_Described):
+    """Invalid input."""
+
+    detail: list[Complaint]
+    """The first fault that was found."""
+
+
+class Failure(_Described):
+    """Any other error."""
+
+    detail: str
+    """The cause."""
+
+
+class FailedItem(_Described):
+    """What stands in place of a batch item's design if it failed."""
+
+    status: Literal["error"]
+    """Always `error`."""
+    detail: list[Complaint] | str
+    """A list for invalid input, as in a 422. Text for a time limit or a solver's failure."""
+
+
+class Batch(_Described):
+    """The answer to a batch."""
+
+    results: list[Design | FailedItem]
+    """One for each request, in order."""
+
+
+class Method(_Described):
+    """One way to meet the outage constraint."""
+
+    name: str
+    """The value for `method`."""
+    guarantee: Guarantee
+    """How firmly it keeps the outage at or below `max_outage`."""
+    summary: str
+    """What it does."""
+    choose_when: str
+    """When it is the right choice."""
+    limits: dict[str, Any]
+    """The numbers of relays and the outage probabilities that it takes."""
+
+
+class Health(_Described):
+    """A passed health check."""
+
+    status: Literal["live", "ready"]
+    """Which check it was."""

@@ -1,0 +1,72 @@
+"""The routes. Those that compute take the raw request, since the workers parse and validate it."""
+
+from functools import partial
+
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import PlainTextResponse, RedirectResponse
+
+import relay_opt
+from app import examples
+from app.api import metrics, request_schemas, response_schemas, responses
+from app.api.intake import Intake
+from app.api.openapi import NOT_READY, computing
+from app.workers.dispatch import Dispatcher
+
+
+def add_computing_routes(app: FastAPI, intake: Intake, dispatcher: Dispatcher) -> None:
+    """The routes that need a worker, and the API key if there is one."""
+
+    @app.post("/design", **computing(request_schemas.DesignRequest, response_schemas.Design, examples.DESIGN))
+    async def design(request: Request) -> Response:
+        """The relay weights of least total power for which Pr{SNR ≤ target} ≤ `max_outage`.
+
+        `solved`, `infeasible` and `no_beamformer` are all HTTP 200: read `status` before using `w`.
+        """
+        return await intake.respond(request, partial(dispatcher.answer, "design"))
+
+    @app.post(
+        "/design/max-snr", **computing(request_schemas.MaxSnrRequest, response_schemas.MaxSnrDesign, examples.MAX_SNR)
+    )
+    async def highest_snr(request: Request) -> Response:
+        """The highest SNR target that can be met within the power limits, to 0.01 dB, with its design."""
+        return await intake.respond(request, partial(dispatcher.answer, "max_snr"))
+
+    @app.post("/design/batch", **computing(request_schemas.BatchRequest, response_schemas.Batch, examples.BATCH))
+    async def design_batch(request: Request) -> Response:
+        """Many designs, spread over the workers and returned in order. A bad item fails alone."""
+        return await intake.respond(request, dispatcher.answer_batch)
+
+    @app.post("/outage", **computing(request_schemas.OutageRequest, response_schemas.Outage, examples.OUTAGE))
+    async def outage(request: Request) -> Response:
+        """The Monte Carlo outage of any `w`, with a confidence interval."""
+        return await intake.respond(request, partial(dispatcher.answer, "outage"))
+
+
+def add_information_routes(app: FastAPI, dispatcher: Dispatcher, meters: metrics.Metrics) -> None:
+    """The routes that the server answers by itself, to anyone."""
+
+    @app.get("/methods", tags=["Information"], responses={200: {"model": list[response_schemas.Method]}})
+    async def methods() -> Response:
+        """Each method with its guarantee, its limits and when to choose it."""
+        return responses.json_response([method.to_dict() for method in relay_opt.METHODS.values()])
+
+    @app.get("/health/live", tags=["Information"])
+    async def live() -> response_schemas.Health:
+        """The server answers."""
+        return response_schemas.Health(status="live")
+
+    @app.get("/health/ready", tags=["Information"], responses={200: {"model": response_schemas.Health}} | NOT_READY)
+    async def ready() -> Response:
+        """A worker can solve now."""
+        if dispatcher.ready:
+            return responses.json_response({"status": "ready"})
+        return responses.detail_response(503, "No worker is ready.")
+
+    @app.get("/metrics", tags=["Information"], response_class=PlainTextResponse)
+    async def prometheus_metrics() -> Response:
+        """Latency, statuses, the queue and the workers, as Prometheus text."""
+        return Response(meters.render(), media_type=metrics.CONTENT_TYPE)
+
+    @app.get("/", include_in_schema=False)
+    async def home() -> Response:
+        return RedirectResponse("docs")

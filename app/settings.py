@@ -1,0 +1,31 @@
+"""The server's settings. Each is read from the environment variable `RELAY_OPT_<NAME>`, unless it is passed in."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field, SecretStr
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+MIB = 2**20
+
+Seconds = Annotated[float, Field(gt=0, le=86_400)]
+LogLevel = Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)]
+
+
+class Settings(BaseSettings):
+    """docs/deployment.md describes each field. An empty variable counts as unset."""
+
+    model_config = SettingsConfigDict(env_prefix="RELAY_OPT_", env_ignore_empty=True, frozen=True)
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    workers: int | None = Field(None, ge=1, le=1024)
+    scheduler: str | None = Field(None, pattern=r"^((tcp|tls)://)?[^/\s]+:[0-9]{1,5}$")
+    api_key: SecretStr | None = None
+    time_limit_s: Seconds = 30
+    batch_time_limit_s: Seconds = 300
+    queue_size: int = Field(256, ge=0)
+    max_body_bytes: int = Field(16 * MIB, ge=1)
+    max_held_bytes: int = Field(256 * MIB, ge=1)
+    max_batch_items: int = Field(10_000, ge=1)
+    max_batch_answer_bytes: int = Field(256 * MIB, ge=1)
+    log_level: LogLevel = "info"

@@ -1,0 +1,76 @@
+"""One batch, spread over the workers in slices of a few milliseconds' work, and put together in order."""
+
+import asyncio
+import math
+from collections import Counter, deque
+from collections.abc import Awaitable, Callable
+
+from app import documents, jobs
+from app.workers.interface import Defect, WorkerLost, Workers
+from app.workers.tasks import Answer, Slice
+from relay_opt.errors import InvalidInput, TimeLimitExceeded
+
+_MOST_ITEMS_A_SLICE = 1024
+
+
+class Batch:
+    """`solve(items, first)` answers as many of `items` as fit in a slice. The rest are handed out again."""
+
+    def __init__(
+        self, items: list[bytes], solve: Callable[[list[bytes], int], Awaitable[Slice]], max_answer_bytes: int
+    ) -> None:
+        self._items = items
+        self._solve = solve
+        self._max_answer_bytes = max_answer_bytes
+        self._pending = deque([range(len(items))] if items else [])
+        self._size = 4
+        self._bodies: dict[int, bytes] = {}
+        self._answer_bytes = 0
+        self._tally: Counter[tuple[str, str]] = Counter()
+
+    async def answer(self, workers: Workers) -> Answer:
+        """The response. One slice a worker is in flight, which leaves room in the queue for everyone else."""
+        running: set[asyncio.Task[None]] = set()
+        try:
+            while self._pending or running:
+                width = max(workers.capacity, 1)
+                while self._pending and len(running) < width:
+                    running.add(asyncio.create_task(self._run(self._next_span(width))))
+                done, _ = await asyncio.wait(running, return_when=asyncio.FIRST_COMPLETED)
+                for task in done:
+                    running.remove(task)
+                    task.result()
+        finally:
+            for task in running:
+                task.cancel()
+            await asyncio.gather(*running, return_exceptions=True)
+        results = b",".join(self._bodies.pop(first) for first in sorted(self._bodies))
+        return Answer(b'{"results":[%b]}' % results, self._tally)
+
+    def _next_span(self, width: int) -> range:
+        span = self._pending.popleft()
+        size = min(self._size, math.ceil(len(span) / width))
+        if span[size:]:
+            self._pending.appendleft(span[size:])
+        return span[:size]
+
+    async def _run(self, span: range) -> None:
+        try:
+            done, answer, _ = await self._solve(self._items[span.start : span.stop], span.start)
+        except (WorkerLost, TimeLimitExceeded, Defect) as error:
+            if len(span) > 1:  # any of them may be the cause, and it must fail alone
+                self._pending.extend(range(index, index + 1) for index in span)
+                return
+            done, answer = 1, Answer(documents.encode(jobs.error_item(error)), {("", "error"): 1})
+        self._size = min(max(self._size, 2 * done) if done == len(span) else 2 * done, _MOST_ITEMS_A_SLICE)
+        if span[done:]:
+            self._pending.append(span[done:])
+        self._keep(span.start, answer)
+
+    def _keep(self, first: int, answer: Answer) -> None:
+        self._bodies[first] = answer.body
+        self._tally.update(answer.tally)
+        self._answer_bytes += len(answer.body)
+        if self._answer_bytes > self._max_answer_bytes:
+            cause = f"have results past the limit of {self._max_answer_bytes} bytes; split the batch"
+            raise InvalidInput("requests", cause)

@@ -1,0 +1,57 @@
+"""The program of the template process, and of the workers that it forks: `python -m app.workers.child FD`.
+
+The template imports and warms everything once, and has one thread. Forking it is therefore safe, takes milliseconds,
+and shares most of its memory. Each socket that the server sends over FD gets a new worker at its other end.
+"""
+
+import contextlib
+import gc
+import os
+import signal
+import socket
+import sys
+import traceback
+from typing import NoReturn
+
+from app.workers import frames, tasks
+from app.workers.interface import attempt
+
+
+def main(control: socket.socket) -> None:
+    """Fork workers on demand. When the server goes, however it goes, end them all."""
+    tasks.warm_up()
+    gc.collect()
+    gc.freeze()  # or each worker's first full collection would copy every shared page
+    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the kernel reaps the workers
+    with contextlib.suppress(ConnectionError):
+        control.sendall(b"!")
+        while descriptors := socket.recv_fds(control, 1, 1)[1]:
+            with socket.socket(fileno=descriptors[0]) as line:
+                if os.fork() == 0:
+                    control.close()
+                    _work(line)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    os.killpg(os.getpid(), signal.SIGTERM)
+    with contextlib.suppress(ChildProcessError):
+        os.wait()  # with SIGCHLD ignored, this ends when the last worker has
+
+
+def _work(line: socket.socket) -> NoReturn:
+    try:
+        line.setblocking(True)
+        tasks.rehearse()
+        line.sendall(frames.pack(os.getpid()))
+        calls = line.makefile("rb")
+        while True:
+            line.sendall(frames.pack(attempt(*frames.read(calls))))
+    except (EOFError, ConnectionError):
+        pass
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    main(socket.socket(fileno=int(sys.argv[1])))
+    os._exit(0)  # there is nothing to save, and unloading the numerical libraries is slow

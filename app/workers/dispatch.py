@@ -1,0 +1,148 @@
+"""From a request's bytes to its answer's: admission, the queue, the time limit, and one retry."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import AsyncIterator, Callable, Iterator
+from typing import Any
+
+import joblib
+
+from app.settings import Settings
+from app.workers import tasks
+from app.workers.batch import Batch
+from app.workers.interface import Defect, T, Unavailable, WorkerLost, Workers
+from app.workers.local import LocalPool
+from app.workers.tasks import Answer, Job, Slice
+from app.workers.template import Template
+from app.workers.turns import Turns
+from app.workers.watch import watched
+from relay_opt.errors import TimeLimitExceeded
+
+log = logging.getLogger(__name__)
+
+_SMALL_BODY = 32 * 1024  # parsed in well under a millisecond, so the event loop may do it
+_SCREEN_AFTER_SECONDS = 0.2
+_OVERRUN_SECONDS = 0.25
+
+
+class Dispatcher:
+    """Owns the workers, and a clerk: one more process, which never solves.
+
+    The clerk parses what is too large for the event loop, and validates requests that are stuck in the queue, so that
+    a refusal does not wait for a busy worker.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._template = Template()
+        self.clerk = LocalPool(self._template, 1, role="clerk")
+        self.workers = _choose_workers(settings, self._template)
+        self.turns = Turns(self.workers)
+        self.admitted = 0
+        self.retries = 0
+
+    @property
+    def ready(self) -> bool:
+        """Whether a request can be solved now."""
+        return self.workers.ready and self.clerk.ready
+
+    @contextlib.asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Keep the workers up during the block. They start in the background, and `ready` tells when."""
+        async with asyncio.TaskGroup() as group:
+            upkeep = [group.create_task(part.maintain()) for part in (self.workers, self.clerk, self._template)]
+            yield
+            for task in upkeep:
+                task.cancel()
+
+    async def answer(self, job: Job, body: bytes, arrived: float) -> Answer:
+        """One request's answer. Its time limit counts from `arrived`, on the event loop's clock."""
+        with self._admission():
+            limit = self._settings.time_limit_s
+            if tasks.may_set_time_limit(body):
+                async with within(limit, arrived):
+                    limit = min(limit, await self._own_time_limit(body) or limit)
+            async with within(limit, arrived):
+                if not self.turns.take_now("single"):
+                    with watched(lambda: self._screen(job, body), after=_SCREEN_AFTER_SECONDS):
+                        await self.turns.take("single")
+                try:
+                    seconds = arrived + limit - asyncio.get_running_loop().time()
+                    return await self._run(self.workers, tasks.answer, job, body, seconds)
+                finally:
+                    self.turns.give_back("single")
+
+    async def answer_batch(self, body: bytes, arrived: float) -> Answer:
+        """A batch's answer. Each item also has the time limit of a design, from when a worker starts on it."""
+        with self._admission():
+            limit = self._settings.batch_time_limit_s
+            async with within(limit, arrived):
+                items, own_limit = await self._run(self.clerk, tasks.split_batch, body, self._settings.max_batch_items)
+            async with within(min(limit, own_limit or limit), arrived):
+                return await Batch(items, self._solve_slice, self._settings.max_batch_answer_bytes).answer(self.workers)
+
+    @contextlib.contextmanager
+    def _admission(self) -> Iterator[None]:
+        if not self.ready:
+            raise Unavailable("No worker is ready.")
+        if self.admitted >= self.workers.capacity + self._settings.queue_size:
+            raise Unavailable(f"The queue is full, at its limit of {self._settings.queue_size} requests.")
+        self.admitted += 1
+        try:
+            yield
+        finally:
+            self.admitted -= 1
+
+    async def _own_time_limit(self, body: bytes) -> float | None:
+        if len(body) <= _SMALL_BODY:
+            return tasks.time_limit(body)
+        return await self._run(self.clerk, tasks.time_limit, body)
+
+    async def _screen(self, job: Job, body: bytes) -> None:
+        with contextlib.suppress(WorkerLost):  # the worker will validate it anyway
+            await self.clerk.run(tasks.screen, job, body)
+
+    async def _solve_slice(self, items: list[bytes], first: int) -> Slice:
+        seconds = self._settings.time_limit_s, self.workers.slice_seconds
+        await self.turns.take("batch")
+        try:
+            async with within(sum(seconds) + _OVERRUN_SECONDS, asyncio.get_running_loop().time()):
+                solved = await self._run(self.workers, tasks.answer_slice, items, first, *seconds)
+        except Defect as defect:
+            log.error("batch_item_failed", extra={"fields": {"trace": defect.trace}})
+            raise
+        finally:
+            self.turns.give_back("batch")
+        for trace in solved.traces:
+            log.error("batch_item_failed", extra={"fields": {"trace": trace}})
+        return solved
+
+    async def _run(self, workers: Workers, function: Callable[..., T], *args: Any) -> T:
+        try:
+            return await workers.run(function, *args)
+        except WorkerLost:  # the same request gives the same numbers on any worker
+            self.retries += 1
+            log.warning("retry")
+            return await workers.run(function, *args)
+
+
+@contextlib.asynccontextmanager
+async def within(seconds: float, start: float) -> AsyncIterator[None]:
+    """Cancel the block `seconds` after `start`, and raise `TimeLimitExceeded` with the limit in its message."""
+    try:
+        async with asyncio.timeout_at(start + seconds):
+            yield
+    except TimeoutError:
+        remedy = "Raise time_limit_s, up to the server's limit, or ask for less work"
+        raise TimeLimitExceeded(f"The time limit of {seconds:g} s was reached. {remedy}.") from None
+
+
+def _choose_workers(settings: Settings, template: Template) -> Workers:
+    if settings.scheduler is None:
+        # joblib's count respects CPU affinity and a container's quota, which os.cpu_count ignores.
+        return LocalPool(template, settings.workers or joblib.cpu_count(), spare=1)
+
+    from app.workers.cluster import Cluster  # needs the optional extra
+
+    return Cluster(settings.scheduler)

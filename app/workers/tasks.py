@@ -1,0 +1,118 @@
+"""What runs in a worker. Requests arrive as bytes and answers leave as bytes, so the server only moves them."""
+
+import math
+import pickle
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+import relay_opt
+from app import documents, examples, jobs
+from app.workers.interface import Defect, attempt
+from relay_opt import deadline, values
+from relay_opt.errors import InvalidInput
+
+Job = Literal["design", "max_snr", "outage"]
+
+BATCH_FIELDS = ("requests", "time_limit_s")
+
+_SOLVE: dict[Job, Callable[[Any], jobs.Document]] = {
+    "design": jobs.design,
+    "max_snr": jobs.max_snr,
+    "outage": jobs.outage,
+}
+_CHECK: dict[Job, Callable[[Any], None]] = {
+    "design": jobs.check_design,
+    "max_snr": jobs.check_max_snr,
+    "outage": jobs.check_outage,
+}
+
+
+class Answer(NamedTuple):
+    """A response body, with how many designs in it ended with each `(method, status)`."""
+
+    body: bytes
+    tally: dict[tuple[str, str], int]
+
+
+class Slice(NamedTuple):
+    """The comma-separated results of the first `done` items that a worker was given."""
+
+    done: int
+    answer: Answer
+    traces: list[str]
+
+
+def warm_up() -> None:
+    """Load and run everything once, so that the first request is as fast as the rest."""
+    relay_opt.warm_up()
+    rehearse()
+
+
+def rehearse() -> None:
+    """Answer one ordinary request. In a process just forked, this takes the page faults out of the first real one."""
+    answer("design", documents.encode(examples.PROBLEM), math.inf)
+
+
+def answer(job: Job, body: bytes, seconds: float) -> Answer:
+    """Solve one request within `seconds`."""
+    result = _solve(job, documents.decode(body), seconds)
+    return Answer(documents.encode(result), {} if job == "outage" else {(result["method"], result["status"]): 1})
+
+
+def screen(job: Job, body: bytes) -> None:
+    """Refuse an invalid request, without solving it."""
+    _CHECK[job](documents.decode(body))
+
+
+def may_set_time_limit(body: bytes) -> bool:
+    """False if the request has no `time_limit_s`. Escapes, or the zero bytes of UTF-16, could hide the name."""
+    return b"time_limit_s" in body or b"\\" in body or b"\0" in body
+
+
+def time_limit(body: bytes) -> float | None:
+    """The request's own time limit."""
+    return _time_limit(documents.decode(body))
+
+
+def split_batch(body: bytes, max_items: int) -> tuple[list[bytes], float | None]:
+    """A batch's items and its own time limit. Items are pickled, since JSON would turn NaN into a harmless null."""
+    too_many = InvalidInput("requests", f"has more items than the limit of {max_items}; split the batch")
+    if documents.count_containers(body, depth=3) > max_items:
+        raise too_many
+    batch = jobs.given_fields(documents.decode(body), BATCH_FIELDS)
+    requests = batch.get("requests")
+    if not isinstance(requests, list):
+        raise InvalidInput("requests", "is required" if requests is None else "must be a list of design requests")
+    if len(requests) > max_items:
+        raise too_many
+    return [pickle.dumps(request) for request in requests], _time_limit(batch)
+
+
+def answer_slice(items: list[bytes], first: int, item_seconds: float, slice_seconds: float) -> Slice:
+    """Solve `items`, numbered from `first`, until `slice_seconds` have passed. At least one is always done."""
+    end = time.monotonic() + slice_seconds
+    bodies, traces = [], []
+    tally: Counter[tuple[str, str]] = Counter()
+    for index, item in enumerate(items, first):
+        result, error = attempt(_solve, ("design", pickle.loads(item), item_seconds))
+        if error is not None:
+            result = jobs.error_item(error.within("requests", index) if isinstance(error, InvalidInput) else error)
+        if isinstance(error, Defect):
+            traces.append(error.trace)
+        bodies.append(documents.encode(result))
+        tally[result.get("method", ""), result["status"]] += 1
+        if time.monotonic() >= end:
+            break
+    return Slice(len(bodies), Answer(b",".join(bodies), dict(tally)), traces)
+
+
+def _solve(job: Job, document: Any, seconds: float) -> jobs.Document:
+    with deadline.limit(seconds):
+        return _SOLVE[job](document)
+
+
+def _time_limit(document: Any) -> float | None:
+    seconds = document.get("time_limit_s") if isinstance(document, dict) else None
+    return None if seconds is None else values.positive(seconds, "time_limit_s")
