@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_opt.problem import Network, to_db
+from relay_opt.result import Certificate
 from relay_opt.scaling import Scaled
 
 ON_THE_EDGE = (
@@ -24,6 +25,26 @@ def solved(method: str, gap_db: float) -> str:
 
 def solved_unproven(method: str) -> str:
     return f"w meets the {method} constraint. Its power is a local optimum: the relaxation was not settled."
+
+
+def certified(certificate: Certificate) -> str:
+    bound = _round_up(certificate.outage_upper_bound) if certificate.outage_upper_bound else "0"
+    if not certificate.samples:
+        return f"The outage of w is proven to be at most {certificate.outage_upper_bound:g}, with no need to sample."
+    return f"The outage of w is at most {bound}, at {certificate.confidence:.1%} confidence."
+
+
+def outage_floor(network: Scaled, cause: str, floor: float) -> str:
+    return (
+        f"No weights meet max_outage: {cause} an outage of at least {0.995 * floor:.3g}. "
+        f"Lower the SNR target{_ceiling_note(network)}, or change that."
+    )
+
+
+def not_found(network: Scaled) -> str:
+    return (
+        f"No weights were found that meet max_outage, with no proof that none exist. {remedies(network, None, 'exact')}"
+    )
 
 
 def no_path(network: Scaled) -> str:
@@ -73,11 +94,16 @@ def remedies(network: Scaled, enough: float | None, method: str) -> str:
             f"Relay noise puts the SNR ceiling at {to_db(ceiling):.2f} dB even without channel errors: "
             "lower the SNR target below that, or add relays."
         )
-    options = [] if enough is None else [f"raise max_outage to {_round_up(enough)}"]
+    options = ["Raise max_outage" if enough is None else f"Raise max_outage to {_round_up(enough)}"]
     if ceiling < math.inf:
-        options.append(f"lower the SNR target (its ceiling without channel errors is {to_db(ceiling):.2f} dB)")
+        options.append(f"lower the SNR target{_ceiling_note(network, ceiling)}")
     options.append("improve the channel estimates")
-    return f"{', or '.join(options)[0].upper()}{', or '.join(options)[1:]}." + f" {_TRY_EXACT}" * (method != "exact")
+    return ", or ".join(options) + ("." if method == "exact" else f". {_TRY_EXACT}")
+
+
+def _ceiling_note(network: Scaled, ceiling: float | None = None) -> str:
+    ceiling = snr_ceiling(network.problem, network.active) if ceiling is None else ceiling
+    return f" (its ceiling without channel errors is {to_db(ceiling):.2f} dB)" if 0 < ceiling < math.inf else ""
 
 
 def snr_ceiling(network: Network, relays: NDArray[np.intp]) -> float:

@@ -27,7 +27,9 @@ def design_batch(
     items, size = list(problems), values.integer(chunk_size, "chunk_size", 1, 1_000_000)
     if executor is None:
         return _design_each(items, method, options)
-    futures = [executor.submit(_design_each, items[at : at + size], method, options) for at in range(0, len(items), size)]
+    futures = [
+        executor.submit(_design_each, items[at : at + size], method, options) for at in range(0, len(items), size)
+    ]
     return [answer for future in futures for answer in future.result()]
 
 

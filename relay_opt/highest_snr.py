@@ -17,6 +17,7 @@ from relay_opt.problem import Network, Problem, to_db
 from relay_opt.result import Attempt, MaxSnrResult, Result
 
 _STEPS_PER_DB = 200  # targets lie on this grid, so the answer is within 0.005 dB
+_LOOK_PAST = 10
 _LOWEST, _HIGHEST = (round(db * _STEPS_PER_DB) for db in limits.SNR_RANGE_DB)
 
 
@@ -61,12 +62,19 @@ def _search(problem: Problem, method: Method, options: Options, budget: float) -
     results: dict[int, Result] = {}
 
     def meets(step: int) -> bool:
-        result = results[step] = pipeline.run(problem.replace(snr_target_db=step / _STEPS_PER_DB), [method], options)
-        return result.power is not None and result.power <= budget
+        if step not in results:
+            results[step] = pipeline.run(problem.replace(snr_target_db=step / _STEPS_PER_DB), [method], options)
+        power = results[step].power
+        return power is not None and power <= budget
 
     step = _last_met(meets, _first_guess(problem, budget))
     if step is None:
         return _none_met(results[_LOWEST])
+    # A search or a rounding can fail by chance, so look past a failure that has no proof.
+    while step + _LOOK_PAST <= _HIGHEST and len(results) + 24 <= limits.MAX_SNR_PROBES:
+        if _is_settled(results[step + 1]) or not meets(step + _LOOK_PAST):
+            break
+        step = _last_met(meets, step + _LOOK_PAST) or 0
     if step == _HIGHEST:
         raise InvalidInput(
             "total_power_limit", f"must be given, or be lower: the SNR can pass the limit of {step // _STEPS_PER_DB} dB"
@@ -108,12 +116,17 @@ def _last_met(meets: Callable[[int], bool], guess: int) -> int | None:
     return _HIGHEST if rising else None
 
 
+def _is_settled(result: Result) -> bool:
+    """Whether it is proven that no design does better than `result`."""
+    gap_db = result.relaxation and result.relaxation.gap_db
+    return result.status == "infeasible" or (gap_db is not None and gap_db < 1e-4)
+
+
 def _none_met(lowest: Result) -> MaxSnrResult:
     """The answer when even the lowest target fails, with that design's reason."""
     status, reason, relaxation = lowest.status, lowest.message, lowest.relaxation
     if status == "solved":
-        proven = relaxation is not None and relaxation.gap_db is not None and relaxation.gap_db < 1e-3
-        status = "infeasible" if proven else "no_beamformer"
+        status = "infeasible" if _is_settled(lowest) else "no_beamformer"
         reason, relaxation = f"That alone takes a power of {lowest.power:.4g}: raise total_power_limit.", None
     message = f"No SNR target can be met, not even {_LOWEST // _STEPS_PER_DB} dB. {reason}"
     return MaxSnrResult(status, message, lowest.method, lowest.guarantee, relaxation=relaxation)

@@ -6,6 +6,7 @@ MAX_SAMPLES = 10_000_000
 MAX_SAMPLES_TIMES_RELAYS = 250_000_000
 MAX_RANDOMIZATIONS = 100_000
 MAX_SEED = 2**64 - 1
+MAX_SNR_PROBES = 64  # designs in one search for the highest SNR; `exact` shares its risk among this many
 MIN_OUTAGE = 1e-9
 
 # Within these ranges the products that scale a problem neither overflow nor vanish, so that no status rests on a

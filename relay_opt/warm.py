@@ -22,5 +22,5 @@ def warm_up() -> None:
     for method in METHODS:
         design(problem, method)
     correlated = problem.replace(f_error_cov=[[0.002, 0.001], [0.001, 0.002]])
-    for estimator in ESTIMATORS[:1]:
+    for estimator in ESTIMATORS:
         design(correlated, "b2", monte_carlo={"samples": 100, "estimator": estimator})

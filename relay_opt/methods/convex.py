@@ -1,5 +1,6 @@
 """What the convex methods share: relax, round, verify."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -15,9 +16,9 @@ from relay_opt.options import Options
 from relay_opt.problem import to_db
 from relay_opt.result import Randomization, Relaxation
 from relay_opt.scaling import Scaled
-from relay_opt.solvers import conic, direct
+from relay_opt.solvers import conic, direct, priced
 from relay_opt.solvers.direct import Direction
-from relay_opt.solvers.relaxed import Relaxed
+from relay_opt.solvers.relaxed import CAP_MARGIN, Relaxed
 from relay_opt.values import ComplexArray, RealArray
 
 _RANK_RATIO = 1e4
@@ -50,15 +51,24 @@ class Convex:
         if relaxed.infeasible:
             return Outcome("infeasible", advice.infeasible(network, self.name, self._enough(direction, outage)))
 
-        caps = network.caps
-        if caps is not None and (rounding.powers(relaxed.factors).sum(axis=0) > caps * (1 - 1e-6)).any():
-            free = relaxed
-            relaxed = None if free.bound > caps.sum() else conic.solve(form, caps)
-            if free.bound > caps.sum() or (relaxed is not None and relaxed.infeasible):
-                return Outcome("infeasible", advice.capped(network, self.name, free.factors))
-            if relaxed is None:
-                return Outcome("no_beamformer", advice.ON_THE_EDGE)
-        return self._round(form, relaxed, direction, options)
+        within = self._within_caps(form, relaxed)
+        if within is None:
+            return self._unproven(form, direction, outage)
+        if within.infeasible:
+            return Outcome("infeasible", advice.capped(network, self.name, relaxed.factors))
+        return self._round(form, within, direction, options)
+
+    def _within_caps(self, form: Form, free: Relaxed) -> Relaxed | None:
+        """The relaxation's optimum within the caps, given the one without them."""
+        caps = form.network.caps
+        if caps is None or (rounding.powers(free.factors).sum(axis=0) <= caps * (1 - CAP_MARGIN)).all():
+            return free
+        if free.bound > caps.sum():
+            return Relaxed(math.inf, free.factors[:0], free.engine)
+        relaxed = priced.solve(form, free) if isinstance(form, ReducedForm) else None
+        if relaxed is None and form.network.relays <= self.max_conic_relays:
+            relaxed = conic.solve(form, caps)
+        return relaxed
 
     def _round(self, form: Form, relaxed: Relaxed, direction: Direction | None, options: Options) -> Outcome:
         """Weights from the relaxation: its leading eigenvector if that is as good, else the best of many directions."""

@@ -8,7 +8,7 @@ import numpy as np
 from relay_opt import deadline, limits, values
 from relay_opt.errors import InvalidInput
 from relay_opt.options import MonteCarlo, Options
-from relay_opt.outage import counting, intervals
+from relay_opt.outage import conditional, counting, intervals
 from relay_opt.problem import Problem
 from relay_opt.result import Outage
 from relay_opt.values import ComplexArray
@@ -53,7 +53,6 @@ def audit(problem: Problem, w: ComplexArray, monte_carlo: MonteCarlo, seed: int)
         misses = counting.count_misses(world, w, samples, rng)
         estimate, (low, high) = misses / samples, intervals.clopper_pearson(misses, samples, confidence)
     else:
-        from relay_opt.outage import conditional
         estimate, low, high = conditional.estimate(world, w, samples, confidence, rng)
     return Outage(estimate, low, high, confidence, samples, monte_carlo.estimator)
 

@@ -12,30 +12,39 @@ from relay_opt.values import ComplexArray, RealArray
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """A scaled network's true channels: (f, g) = mean + root @ ξ, with ξ ~ CN(0, I).
+    """The true channels x = (f, conj g) = mean + root @ ξ, with ξ ~ CN(0, I). The signal is a Hermitian form in x.
 
     The relays fall into groups that are independent of each other: one group each, or one for all if the errors are
-    correlated. `mean` has shape (groups, 2n), with a group's n first-hop gains before its n second-hop ones, and
+    correlated. `mean` has shape (groups, 2n, 1), with a group's n first-hop gains before its n second-hop ones, and
     `root` has shape (groups, 2n, 2n).
     """
 
+    network: Scaled
     mean: ComplexArray
     root: ComplexArray
-    noise: RealArray
 
     @classmethod
     def of(cls, network: Scaled) -> "Channels":
-        relays = network.relays
+        size = network.relays if network.correlated else 1
+        mean = np.hstack([network.f.reshape(-1, size), network.g.conj().reshape(-1, size)]).astype(complex)
+        root = np.zeros((len(mean), 2 * size, 2 * size), complex)
         if network.correlated:
-            root = np.zeros((1, 2 * relays, 2 * relays), complex)
-            root[0, :relays, :relays], root[0, relays:, relays:] = network.roots()
-            return cls(np.r_[network.f, network.g][None], root, network.noise)
-        root = np.zeros((relays, 2, 2), complex)
-        root[:, 0, 0], root[:, 1, 1] = np.sqrt(network.f_var), np.sqrt(network.g_var)
-        return cls(np.stack([network.f, network.g], axis=1).astype(complex), root, network.noise)
+            f_root, g_root = network.roots()
+            root[0, :size, :size], root[0, size:, size:] = f_root, g_root.conj()
+        else:
+            root[:, 0, 0], root[:, 1, 1] = np.sqrt(network.f_var), np.sqrt(network.g_var)
+        return cls(network, mean[..., None], root)
 
-    def hops(self, gains: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-        """f and g, one row a relay, from an array that is grouped like `mean` on its first two axes."""
-        half = gains.shape[1] // 2
-        shape = (len(self.noise), *gains.shape[2:])
-        return gains[:, :half].reshape(shape), gains[:, half:].reshape(shape)
+    def hops(self, x: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+        """f and g, with one row a relay, from columns that are grouped like `mean`."""
+        size, shape = x.shape[1] // 2, (self.network.relays, x.shape[2])
+        return x[:, :size].reshape(shape), x[:, size:].reshape(shape).conj()
+
+    def form(self, signal: NDArray[Any], noise: RealArray) -> ComplexArray:
+        """The Hermitian H, by groups, with xᴴHx = Re Σ signal f g + Σ noise |g|²."""
+        form = np.zeros_like(self.root)
+        first = np.arange(form.shape[1] // 2)
+        second, halves = first + len(first), signal.reshape(len(form), -1) / 2
+        form[:, second, first], form[:, first, second] = halves, halves.conj()
+        form[:, second, second] = noise.reshape(halves.shape)
+        return form

@@ -7,6 +7,8 @@ from scipy.special import betaincinv
 
 from relay_opt.values import RealArray
 
+_ACCURACY = 1e-8  # of each sample, relative
+
 
 def clopper_pearson(misses: int, samples: int, confidence: float) -> tuple[float, float]:
     """The exact two-sided interval for a binomial probability."""
@@ -18,9 +20,9 @@ def clopper_pearson(misses: int, samples: int, confidence: float) -> tuple[float
 
 @dataclass
 class Tally:
-    """The running mean and variance of independent samples that lie between 0 and `ceiling`."""
+    """The running mean and variance of independent samples that lie in an interval of length `width`."""
 
-    ceiling: float
+    width: float
     count: int = 0
     mean: float = 0.0
     squares: float = 0.0
@@ -36,6 +38,10 @@ class Tally:
     def variance(self) -> float:
         return self.squares / max(1, self.count - 1)
 
+    def upper(self, risk: float) -> float:
+        """An upper bound on the true mean, except with probability `risk`."""
+        return self.mean + self.reach(risk)
+
     def reach(self, risk: float, count: int | None = None) -> float:
         """How far the true mean can lie to one side of `mean`, except with probability `risk`.
 
@@ -44,6 +50,7 @@ class Tally:
         """
         count = count or self.count
         if count < 2:
-            return self.ceiling
+            return self.width + _ACCURACY * self.mean
         log = math.log(2 / risk)
-        return math.sqrt(2 * self.variance * log / count) + 7 * self.ceiling * log / (3 * (count - 1))
+        sampling = math.sqrt(2 * self.variance * log / count) + 7 * self.width * log / (3 * (count - 1))
+        return sampling + _ACCURACY * self.mean

@@ -7,10 +7,9 @@ import numpy as np
 from relay_opt.errors import SolverError
 from relay_opt.forms import Form
 from relay_opt.solvers import program
-from relay_opt.solvers.relaxed import Relaxed
+from relay_opt.solvers.relaxed import GOOD_GAP, Relaxed
 from relay_opt.values import RealArray
 
-_GOOD_GAP = 2e-5
 _CONVERGED = ("Solved", "AlmostSolved")
 
 
@@ -34,9 +33,9 @@ def solve(form: Form, caps: RealArray | None) -> Relaxed | None:
             best = evidence
         if best is None and bound == math.inf:
             return Relaxed(math.inf, np.zeros(0), "clarabel")
-        if (best is None and decide) or (best is not None and best.power <= bound * (1 + _GOOD_GAP)):
+        if (best is None and decide) or (best is not None and best.power <= bound * (1 + GOOD_GAP)):
             break
-    closed = best is not None and abs(best.power - bound) <= _GOOD_GAP * best.power
+    closed = best is not None and abs(best.power - bound) <= GOOD_GAP * best.power
     if not closed and not (statuses[-1] in _CONVERGED and bound < math.inf):
         raise SolverError(f"Clarabel ended with {', '.join(statuses)}, and its answer could not be verified.")
     return None if best is None else Relaxed(min(bound, best.power), best.factors, "clarabel")

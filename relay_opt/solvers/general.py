@@ -29,7 +29,9 @@ def power_bound(problem: Problem, constraint: Constraint, solver: str = "CLARABE
         value -= constraint.spread_weight * cp.norm(cones.spread @ x)
     for block in cones.blocks:
         order, dip = 4 * network.relays, cp.Variable(nonneg=True)
-        rules.append(cp.reshape(symmetric_basis(order) @ block @ x, (order, order), order="C") + dip * np.eye(order) >> 0)
+        rules.append(
+            cp.reshape(symmetric_basis(order) @ block @ x, (order, order), order="C") + dip * np.eye(order) >> 0
+        )
         value -= constraint.dip_weight * dip
 
     if network.caps is None:

@@ -16,10 +16,8 @@ from scipy import sparse
 from relay_opt.forms import Cones, Constraint
 from relay_opt.forms.base import symmetric_basis
 from relay_opt.solvers import clarabel_adapter
+from relay_opt.solvers.relaxed import CAP_MARGIN
 from relay_opt.values import RealArray
-
-# The program's caps are this much tighter than the true ones, so that its solution can be rounded within them.
-_CAP_MARGIN = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +43,7 @@ def run(cones: Cones, constraint: Constraint, caps: RealArray | None, size: Real
     stretch = (abs(cones.basis) ** 2).T @ np.outer(size, size).ravel() ** -0.5
     diagonal = cones.basis[np.arange(relays) * (relays + 1)].real.toarray() * stretch
     weights = size if decide else np.full(relays, size.min())
-    load = np.zeros((0, coordinates)) if caps is None else diagonal / (caps[:, None] * (1 - _CAP_MARGIN))
+    load = np.zeros((0, coordinates)) if caps is None else diagonal / (caps[:, None] * (1 - CAP_MARGIN))
 
     top = np.zeros((len(load) + 5, coordinates + 4))
     top[0, :coordinates] = weights @ diagonal
@@ -66,9 +64,8 @@ def run(cones: Cones, constraint: Constraint, caps: RealArray | None, size: Real
     rows.append(_as_real_triangle(cones.basis, relays) @ sparse.eye_array(coordinates, coordinates + 4))
     kinds.append(clarabel.PSDTriangleConeT(_order(rows[-1].shape[0])))
     matrix = sparse.vstack(rows, format="csc")
-    cost, offset = np.r_[np.zeros(coordinates), -1, 1, 0, 1e-12], np.zeros(matrix.shape[0])
-    offset[0] = -1
-    cost[-2] = 1e-12
+    # The tiny costs keep spread and dip bounded where their weights are 0.
+    cost, offset = np.r_[np.zeros(coordinates), -1, 1, 1e-12, 1e-12], np.r_[-1, np.zeros(matrix.shape[0] - 1)]
 
     primal, dual, status = clarabel_adapter.minimise(cost, matrix, offset, kinds)
     top_dual, spread_dual, *block_duals, _ = np.split(dual, np.cumsum([row.shape[0] for row in rows[:-1]]))
@@ -140,7 +137,7 @@ def _power_bound(gradient: NDArray[Any], caps: RealArray | None, prices: RealArr
             low = middle
         if high - low < 1e-9 * high:
             break
-    return spare / high
+    return float(spare / high)
 
 
 def _feasible_point(
@@ -157,4 +154,4 @@ def _feasible_point(
     powers = matrix.diagonal().real
     if value <= 0 or (caps is not None and (powers > value * caps).any()):
         return math.inf, factors
-    return powers.sum() / value, factors / math.sqrt(value)
+    return float(powers.sum() / value), factors / math.sqrt(value)

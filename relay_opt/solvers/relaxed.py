@@ -8,6 +8,11 @@ from numpy.typing import NDArray
 
 from relay_opt.result import Engine
 
+# A feasible W within this share of the bound is the optimum.
+GOOD_GAP = 2e-5
+# Solvers aim this far within the caps, so that their answers can be rounded without passing one.
+CAP_MARGIN = 1e-6
+
 
 @dataclass(slots=True, eq=False)
 class Relaxed:

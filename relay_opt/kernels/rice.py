@@ -1,0 +1,65 @@
+"""The Rice distribution: Pr{|a + ζ| ≤ b} for ζ ~ CN(0, 1), to about nine digits however small it is.
+
+This is SciPy's `ncx2.cdf(2b², 2, 2a²)`, whose time grows with a. Small channel errors make a huge.
+"""
+
+import math
+
+import numpy as np
+
+from relay_opt.kernels import kernel
+from relay_opt.values import RealArray
+
+_NODES, _WEIGHTS = (tuple(half[4:].tolist()) for half in np.polynomial.hermite.hermgauss(8))
+
+
+@kernel
+def cdf(a: float, b: float, gap: float) -> float:
+    """Pr{|a + ζ| ≤ b}. `gap` is a − b, which the caller can often compute with more digits."""
+    if gap > 26:
+        return 0.0
+    if gap < -6.5:
+        return 1.0
+    if a * b < 12:  # Pr{Poisson(b²) > Poisson(a²)}, a sum of positive terms
+        inner = outer = below = 1.0
+        total, count = 0.0, 0
+        while True:
+            count += 1
+            outer *= b * b / count
+            total += outer * below
+            if not outer * below > 1e-11 * total:
+                return min(1.0, total * math.exp(-a * a - b * b))
+            inner *= a * a / count
+            below += inner
+    # The angular integral of Marcum's Q, in s = 2√(ab) sin(θ/2), has poles at s = ±j·gap. They give the erfc, and what
+    # is left is smooth enough for Gauss-Hermite quadrature.
+    mean = math.sqrt(a) * math.sqrt(b)
+    at_pole, total = 2 * mean / (a + b), 0.0
+    for i in range(4):
+        stretch = 1 / math.sqrt(1 - (_NODES[i] / (2 * mean)) ** 2)
+        total += _WEIGHTS[i] * stretch * (gap / (a + b) * stretch / (stretch + at_pole) - 1)
+    return math.erfc(gap) / 2 + math.exp(-gap * gap) * total / (2 * math.pi * mean)
+
+
+@kernel
+def quadratic_cdf(curve: RealArray, slope: RealArray, constant: RealArray, discriminant: RealArray) -> RealArray:
+    """Pr{curve·|ζ|² + 2·slope·Re ζ + constant ≤ 0}, given slope ≥ 0 and slope² − curve·constant.
+
+    That region is a disc, or the outside of one. The rows returned are the probability, the distance a of the disc's
+    centre, its radius b, a − b, and 1/|curve|. Where there is no circle, the last four are 0.
+    """
+    out = np.zeros((5, len(curve)))
+    for i in range(len(curve)):
+        if not discriminant[i] > 0:
+            out[0, i] = constant[i] <= 0
+            continue
+        root = math.sqrt(discriminant[i])
+        flatness = 1 / max(abs(curve[i]), 1e-60 * root)
+        a, b, gap = slope[i] * flatness, root * flatness, constant[i] / (slope[i] + root)
+        if curve[i] >= 0:
+            out[0, i] = cdf(a, b, gap)
+        else:
+            gap = -gap
+            out[0, i] = 1 - cdf(a, b, gap)
+        out[1, i], out[2, i], out[3, i], out[4, i] = a, b, gap, flatness
+    return out

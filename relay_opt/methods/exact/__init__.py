@@ -1,0 +1,79 @@
+"""`exact`: the least power under the true outage, with a statistical certificate."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relay_opt import advice, rounding
+from relay_opt.methods.base import Method, Outcome
+from relay_opt.methods.exact import impossible
+from relay_opt.methods.exact.certify import CONFIDENCE, certify
+from relay_opt.methods.exact.search import Search
+from relay_opt.methods.moment import CANTELLI, M4
+from relay_opt.methods.nominal import NR
+from relay_opt.options import Options
+from relay_opt.outage.channels import Channels
+from relay_opt.result import Certificate
+from relay_opt.scaling import Scaled
+
+_USUAL_AIM = 0.975
+
+
+def _solve(network: Scaled, outage: float, options: Options) -> Outcome:
+    if not (network.f_var.any() or network.g_var.any()):
+        return _without_errors(network, outage, options)
+    for floor, cause in (
+        (impossible.floor_from_relay_noise(network), "relay noise and the first hop's error leave"),
+        (impossible.floor_from_caps(network), "relay_power_limit leaves"),
+    ):
+        if floor > outage:
+            return Outcome("infeasible", advice.outage_floor(network, cause, floor))
+
+    # A design with a proof is one that this method must match, and a start for its search.
+    rivals = (CANTELLI,) if outage > math.exp(-8) else (CANTELLI, M4)
+    outcomes = [method.solve(network, outage, options) for method in rivals]
+    proven = [network.scaled(outcome.w) for outcome in outcomes if outcome.w is not None]
+    designs = [(z, Certificate(outage, CONFIDENCE, 0)) for z in proven]
+
+    channels = Channels.of(network)
+    search = Search(channels, _USUAL_AIM * outage)
+    point = free = search.free(proven if network.correlated else [])
+    capped = free.level.value > 0 and _past_caps(network, free.z / math.sqrt(free.level.value))
+    if capped:
+        point = search.capped(free)
+    certified = certify(channels, point, outage, options.seed) if point.level.value > 0 else None
+    designs += [] if certified is None else [certified]
+
+    if designs:
+        z, certificate = min(designs, key=lambda design: rounding.powers(design[0]).sum())
+        return Outcome("solved", advice.certified(certificate), network.weights(z), certificate=certificate)
+    if capped:
+        return Outcome("no_beamformer", advice.capped(network, "exact", free.z[None] / free.level.value**0.5, False))
+    return Outcome("no_beamformer", advice.not_found(network))
+
+
+def _past_caps(network: Scaled, z: NDArray[Any]) -> bool:
+    return network.caps is not None and bool(np.any(rounding.powers(z) > network.caps))
+
+
+def _without_errors(network: Scaled, outage: float, options: Options) -> Outcome:
+    """The outage is 0 or 1, so `nr` is exact."""
+    nominal = NR.solve(network, outage, options)
+    if nominal.w is None:
+        return Outcome(nominal.status, nominal.message.replace(" nr ", " exact "))
+    certificate = Certificate(0.0, CONFIDENCE, 0)
+    return Outcome("solved", advice.certified(certificate), nominal.w, certificate=certificate)
+
+
+EXACT = Method(
+    name="exact",
+    guarantee="statistical",
+    summary="Minimises power under the true outage, and certifies the result on fresh draws at 99.9% confidence.",
+    choose_when="You want the least power and the most channels served, and can wait tens of milliseconds.",
+    solve=_solve,
+    max_relays=64,
+    min_outage=1e-6,
+    max_outage=0.5,
+)

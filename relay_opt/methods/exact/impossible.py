@@ -1,0 +1,52 @@
+"""Lower bounds on the outage that hold for every w, and so can prove a request infeasible."""
+
+import math
+
+import numpy as np
+
+from relay_opt.kernels import rice
+from relay_opt.scaling import Scaled
+
+
+def floor_from_relay_noise(network: Scaled) -> float:
+    """The least outage that the first hop alone leaves, at any power and whatever the second hop does.
+
+    Given g, let t = z ⊙ g. The signal tᵀf is Rician with some variance V, and an outage follows if it is below the
+    relay noise N = Σ noise |t|². That has probability Rice(a, b), with a = |tᵀf̄|/√V and b = √(N/V). Over all t,
+    b is at least `least_b`, a is at most `most_a`, and a/b is at most `ratio`. Rice falls with a and rises with b,
+    and it rises along a = ratio·b if ratio ≤ 1.
+    """
+    signal, noise = abs(network.f) ** 2, network.noise
+    live = signal + network.f_var > 0
+    if not noise[live].all():
+        return 0.0
+    ratio = math.sqrt((signal[live] / noise[live]).sum())
+    if not network.f_var.any():
+        return float(ratio <= 1)
+    root = network.roots()[0][live] / np.sqrt(noise[live])[:, None]
+    if network.correlated:
+        vectors, deviations, _ = np.linalg.svd(root, full_matrices=False)
+        parts = abs(vectors.conj().T @ (network.f[live] / np.sqrt(noise[live])))
+    else:
+        deviations, parts = abs(root).sum(axis=1), np.sqrt(signal[live] / noise[live])
+    least_b = 1 / deviations.max()
+    most_a = float(np.linalg.norm(parts / np.maximum(deviations, 1e-12 * deviations.max())))
+    if (deviations < 1e-12 * deviations.max())[parts > 0].any():
+        most_a = math.inf
+    a = ratio * least_b if ratio <= 1 else most_a
+    return rice.cdf(a, least_b, a - least_b) * (1 - 1e-6)
+
+
+def floor_from_caps(network: Scaled) -> float:
+    """The least outage that the caps leave.
+
+    The signal is at most Σ √cap |f g|, and must pass 1. By Chebyshev's inequality, that sum strays so far above its
+    nominal value with probability at most (distance / shortfall)².
+    """
+    if network.caps is None:
+        return 0.0
+    f, g, root = abs(network.f), abs(network.g), np.sqrt(network.caps)
+    nominal = root @ (f * g)
+    # Each term is the root mean square error of one product f g, since E|g|² = 1.
+    distance = root @ np.sqrt(network.f_var + f * f * network.g_var)
+    return 0.0 if nominal >= 1 else float(1 - min(1.0, (distance / (1 - nominal)) ** 2))

@@ -1,0 +1,98 @@
+"""The margin's outage quantile: the greatest receiver noise that weights z can bear.
+
+It plays the part of φ for `exact`. It is homogeneous of degree two in z, and z meets the outage if it is at least 1.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from relay_opt import deadline
+from relay_opt.outage.channels import Channels
+from relay_opt.outage.lines import Lines
+from relay_opt.outage.proposal import Proposal
+from relay_opt.values import ComplexArray, RealArray
+
+_MOST_CACHED = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class Level:
+    """A quantile, its derivative in ln(outage), and its gradient in z. If none was found, `value` is −∞."""
+
+    value: float
+    sensitivity: float
+    gradient: ComplexArray
+
+
+class Quantile:
+    """The quantile on `count` fixed quasi-random draws, which are placed for weights near `z` and a value near `guess`."""
+
+    def __init__(self, channels: Channels, z: NDArray[Any], guess: float, count: int) -> None:
+        self.proposal = Proposal(channels, z, max(guess, 0.0))
+        normals = _cached_normals if count * len(z) <= _MOST_CACHED else _normals
+        self.lines = self.proposal.sample(normals(len(z), count))
+        self._offset = guess - self.lines.at_zero.mean()
+
+    def _along(self, z: NDArray[Any]) -> Lines:
+        return self.lines if z is self.lines.z else Lines(self.lines.draws, z)
+
+    def outage(self, z: NDArray[Any]) -> float:
+        """The outage of `z` at the true receiver noise."""
+        lines = self._along(z)
+        return float(lines.draws.weights @ lines.misses(1.0)[0]) / len(lines.curve)
+
+    def __call__(self, z: NDArray[Any], outage: float) -> Level:
+        """Newton's method on ln(outage), kept within a bracket, from where the last call ended."""
+        deadline.check()
+        lines = self._along(z)
+        centre, wanted = lines.at_zero.mean(), outage * len(lines.curve)
+        stride = math.sqrt(np.vdot(lines.slope, lines.slope).real / len(lines.curve)) + abs(lines.curve).mean()
+        low, value, high = -math.inf, centre + self._offset, math.inf
+        for _ in range(60):
+            misses = lines.misses(value)
+            density = lines.density(misses)
+            total, slope = float(lines.draws.weights @ misses[0]), float(density.sum())
+            step = math.log(wanted / total) * total / slope if total > 0 and slope > 0 else math.nan
+            if abs(total - wanted) < 2e-3 * wanted and slope > 0:  # one more step leaves an error near 1e-6
+                self._offset = value + step - centre
+                return Level(value + step, total / slope, lines.gradient(misses, density))
+            low, high = (value, high) if total < wanted else (low, value)
+            if low < value + step < high and abs(step) <= stride:
+                value += step
+            elif math.isfinite(high - low):
+                value = (low + high) / 2
+            else:
+                value += math.copysign(stride, wanted - total)
+                stride *= 2
+        return Level(-math.inf, 0.0, np.zeros(len(z), complex))
+
+
+def first_guess(channels: Channels, z: NDArray[Any], outage: float) -> float:
+    """A rough quantile, from a Gaussian model of the signal's amplitude."""
+    network = channels.network
+    f_pull, g_pull = (z * network.g, z * network.f)
+    if network.correlated:
+        f_root, g_root = network.roots()
+        variance = np.linalg.norm(f_pull @ f_root) ** 2 + np.linalg.norm(g_pull @ g_root) ** 2
+    else:
+        variance = abs(f_pull) ** 2 @ network.f_var + abs(g_pull) ** 2 @ network.g_var
+    variance += abs(z) ** 2 @ (network.f_var * network.g_var)
+    amplitude = max(abs(f_pull @ network.f) + ndtri(outage) * math.sqrt(variance / 2), math.sqrt(outage * variance))
+    return float(amplitude**2 - network.noise @ abs(z) ** 2)
+
+
+def _normals(relays: int, count: int) -> RealArray:
+    """Scrambled Sobol points as standard normals, in the shape that `Proposal.sample` takes."""
+    from scipy.stats import qmc  # slow to import, and only `exact` needs it
+
+    points = qmc.Sobol(4 * relays, rng=np.random.default_rng(0)).random(count) + 2.0**-31
+    return np.ascontiguousarray(ndtri(points).reshape(count, 2 * relays, 2).swapaxes(0, 1)).reshape(2 * relays, -1)
+
+
+_cached_normals = functools.lru_cache(maxsize=8)(_normals)

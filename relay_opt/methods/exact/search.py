@@ -1,0 +1,196 @@
+"""The search for a good direction, on quasi-random draws. The problem is not convex, so the optimum is local.
+
+Draws suit only weights near those that they were placed for. So each round moves within a trust region, and the next
+places its draws afresh.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from relay_opt import rounding
+from relay_opt.forms import Constraint, ReducedForm
+from relay_opt.methods.bernstein import bernstein
+from relay_opt.methods.exact.quantile import Level, Quantile, first_guess
+from relay_opt.outage.channels import Channels
+from relay_opt.scaling import Scaled
+from relay_opt.solvers import direct
+from relay_opt.values import RealArray
+
+_ROUNDS = 12
+_TRUST = 0.2
+_SHORTFALL_PRICE = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Weights, their quantile, and the draws that were placed for them."""
+
+    z: NDArray[Any]
+    level: Level
+    quantile: Quantile
+
+    @property
+    def power(self) -> float:
+        return float(rounding.powers(self.z).sum())
+
+
+class Search:
+    """Looks for the weights of least power whose outage is `outage`."""
+
+    def __init__(self, channels: Channels, outage: float) -> None:
+        self.channels, self.network, self.outage = channels, channels.network, outage
+        unknowns = self.network.relays * (1 + self.network.correlated)
+        self._count = 2 ** math.ceil(math.log2(max(256, 24 * unknowns))) * (1 if outage > 0.03 else 4)
+        self._scatter = self.network.f_var + abs(self.network.f) ** 2 * self.network.g_var
+
+    def free(self, hints: list[NDArray[Any]]) -> Point:
+        """The best direction without caps, from the most promising of the convex methods' directions and `hints`."""
+        starts = [z / np.linalg.norm(z) for z in (*hints, *_starts(self.network, self.outage)) if z.any()]
+        best = max((self.place(z) for z in starts), key=self._merit)
+        for _ in range(_ROUNDS):
+            if best.level.value == -math.inf:
+                break
+            z, value, settled = self._ascend(best)
+            size = np.linalg.norm(z)
+            point = self.place(z / size, value / size**2)
+            improved = self._merit(point) > self._merit(best)
+            crossed = best.level.value <= 0 < point.level.value
+            best = point if improved or settled else best
+            if not improved or (settled and not crossed):
+                break
+        return best
+
+    def capped(self, free: Point) -> Point:
+        """The best weights within the caps, or those that come nearest to the outage."""
+        z = rounding.clip(free.z / math.sqrt(free.level.value), self.network.caps)
+        point = self.place(z)
+        for _ in range(_ROUNDS):
+            if point.level.value == -math.inf:
+                break
+            z, value, settled = self._descend(point)
+            point = self.place(z, value)
+            if settled:
+                break
+        return point
+
+    def place(self, z: NDArray[Any], guess: float = -math.inf) -> Point:
+        """Evaluate `z` on draws of its own, placed again while its quantile is far from the guess."""
+        guess = guess if guess > -math.inf else first_guess(self.channels, z, self.outage)
+        for _ in range(3):
+            quantile = Quantile(self.channels, z, guess, self._count)
+            level = quantile(z, self.outage)
+            if level.value == -math.inf or abs(max(level.value, 0) - max(guess, 0)) < 3 * level.sensitivity:
+                break
+            guess = level.value
+        return Point(z, level, quantile)
+
+    def _signal(self, z: NDArray[Any]) -> tuple[float, NDArray[Any]]:
+        """The mean signal power, with correlation left out, and its gradient."""
+        path = self.network.f * self.network.g
+        gradient = 2 * ((z @ path) * path.conj() + self._scatter * z)
+        return np.vdot(gradient, z).real / 2, gradient
+
+    def _merit(self, point: Point) -> float:
+        """Quantile per power. While that is negative, per signal: else the weakest relay would look best."""
+        value = point.level.value
+        return value / (point.power if value > 0 else self._signal(point.z)[0])
+
+    def _stretch(self, point: Point) -> RealArray:
+        """Scales for the unknowns that make the curvature in each about the same, with ‖z / stretch‖ = 1."""
+        curvature = max(point.level.value, 0) / point.power + self.network.noise + 4 * self._scatter + 1e-90
+        return np.sqrt(curvature @ rounding.powers(point.z) / curvature)
+
+    def _ascend(self, start: Point) -> tuple[NDArray[Any], float, bool]:
+        """One round of maximising the merit."""
+        feasible, (signal, _) = start.level.value > 0, self._signal(start.z)
+        unit = 2 * signal / (start.power if feasible else signal)
+
+        def cost(z: NDArray[Any], level: Level) -> tuple[float, NDArray[Any]]:
+            size, size_gradient = (rounding.powers(z).sum(), 2 * z) if feasible else self._signal(z)
+            merit = level.value / size
+            return -merit / unit, (merit * size_gradient - level.gradient) / (size * unit)
+
+        tolerance = 1e-4 * max(abs(start.level.value) / signal, 1e-3)
+        return self._round(start, cost, None, tolerance)
+
+    def _descend(self, start: Point) -> tuple[NDArray[Any], float, bool]:
+        """One round of minimising the power within the caps."""
+        return self._round(start, lambda z, _: (rounding.powers(z).sum() / start.power, 2 * z / start.power), 1.0, 1e-5)
+
+    def _round(
+        self,
+        start: Point,
+        cost: Callable[[NDArray[Any], Level], tuple[float, NDArray[Any]]],
+        least: float | None,
+        tolerance: float,
+    ) -> tuple[NDArray[Any], float, bool]:
+        """Minimise `cost` near `start`. Return the weights, their quantile, and whether they stopped by themselves.
+
+        With `least`, keep within the caps and ask for that quantile. The last unknown is then a shortfall from it, at
+        a high price, so that there is always a solution.
+        """
+        from scipy.optimize import Bounds, minimize  # slow to import, and only `exact` needs it
+
+        stretch, caps = self._stretch(start), self.network.caps
+
+        def pack(vector: NDArray[Any], last: float) -> RealArray:
+            return np.concatenate([vector.real, vector.imag if self.network.correlated else [], [last]])
+
+        def unpack(x: RealArray) -> NDArray[Any]:
+            relays = len(stretch)
+            return stretch * (x[:relays] + 1j * x[relays:-1] if self.network.correlated else x[:-1])
+
+        origin = pack(start.z / stretch, 0.0 if least is None else max(0.0, least - start.level.value))
+        seen = {origin[:-1].tobytes(): start.level}
+
+        def level_at(x: RealArray) -> Level:
+            key = x[:-1].tobytes()
+            if key not in seen:
+                level = start.quantile(unpack(x), self.outage)
+                seen[key] = level if level.value > -math.inf else dataclasses.replace(level, value=-1e6 * start.power)
+            return seen[key]
+
+        def objective(x: RealArray) -> tuple[float, RealArray]:
+            value, gradient = cost(unpack(x), level_at(x))
+            return value + _SHORTFALL_PRICE * x[-1], pack(gradient * stretch, 0 if least is None else _SHORTFALL_PRICE)
+
+        rules = []
+        if least is not None and caps is not None:
+            each = np.eye(len(caps))
+            rules = [
+                {
+                    "type": "ineq",
+                    "fun": lambda x: np.r_[level_at(x).value + x[-1] - least, 1 - rounding.powers(unpack(x)) / caps],
+                    "jac": lambda x: np.array(
+                        [pack(level_at(x).gradient * stretch, 1)]
+                        + [pack(row, 0) for row in -2 * each * unpack(x) * stretch / caps]
+                    ),
+                }
+            ]
+        reach = _TRUST * np.maximum(abs(origin), len(stretch) ** -0.5)
+        low, high = origin - reach, origin + reach
+        low[-1], high[-1] = 0.0, np.inf
+        options = {"ftol": tolerance, "maxiter": 30}
+        x = minimize(
+            objective, origin, jac=True, method="SLSQP", bounds=Bounds(low, high), constraints=rules, options=options
+        ).x
+        z = unpack(x) if least is None else rounding.clip(unpack(x), caps)
+        return z, level_at(x).value, bool((abs(x - origin) < 0.9 * reach)[:-1].all())
+
+
+def _starts(network: Scaled, outage: float) -> list[NDArray[Any]]:
+    """The best directions for a Gaussian margin and for `b2`, with any correlation left out."""
+    path = network.f * network.g
+    plain = dataclasses.replace(network, f=abs(network.f), g=abs(network.g), f_root=None, g_root=None)
+    gaussian = Constraint(max(0.1, -float(ndtri(outage))), quartic=True, centred=True)
+    sizes = [direct.solve(ReducedForm(plain, constraint)).u for constraint in (gaussian, bernstein(outage))]
+    if not path.all():  # the direct solver leaves out a relay whose errors alone carry signal
+        sizes.append(np.sqrt(abs(network.f) ** 2 + network.f_var) + 1e-100)
+    return [size * np.exp(-1j * np.angle(path)) if network.correlated else size for size in sizes]
