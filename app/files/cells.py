@@ -15,6 +15,7 @@ _MISSING = re.compile(r"\W*(?:nan|inf|infinity|n/?a|null|none)[ij]?\b|#[A-Z/0]+[
 _IMAGINARY = re.compile(r"\d[ij]\b")
 _JOINT = re.compile(r"\s+(?=[+\-−]+\s|\*|[ijIJ](?!\S)|[ijIJ]?\))|(?<=[+\-−*(])\s+")
 _SIGNED_IMAGINARY = re.compile(r"[+\-−][\d.,]+(?:[eE][+-]?\d+)?[ijIJ]")
+_BRACKETED_REAL = re.compile(r"\([\d.,\s]+\)")
 _LINES_SAMPLED = 200
 
 
@@ -40,7 +41,7 @@ class Table:
 def split(text: str, hints: Hints) -> Table:
     """Cut `text` into cells, leaving out empty rows and comments."""
     numbered = enumerate(re.split(r"\r*\n|\r", text), 1)
-    lines = [(at, line.strip(SPACE)) for at, line in numbered if re.search(r'[^\s,;"\x1a]', line)]
+    lines = [(at, line.strip(SPACE)) for at, line in numbered if re.search(r'[^\s,;"`]', line)]
     start = next((at for at, (_, line) in enumerate(lines) if not _is_preamble(line)), len(lines))
     above = [(at, _COMMENT.sub("", line, 1) if _COMMENT.match(line) else line) for at, line in lines[:start]]
     body = [(at, line) for at, line in lines[start:] if not _COMMENT.match(line)]
@@ -127,6 +128,8 @@ def _has_decimal_commas(rows: list[Row], hints: Hints) -> bool:
 def _number(cell: str, decimal_comma: bool) -> complex:
     if decimal_comma and "." in cell:
         raise ValueError("a point among decimal commas")
+    if _BRACKETED_REAL.fullmatch(cell):
+        raise ValueError("a spreadsheet's negative number, or a positive one")
     return parse_complex((cell.replace(",", ".") if decimal_comma else cell).removeprefix("'"))
 
 

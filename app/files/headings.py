@@ -42,7 +42,8 @@ def find(table: Table, width: int) -> list[Heading] | None:
         headings = [_heading(cell) for cell in row.cells]
         if [heading.name for heading in headings] == ["i", "q"]:
             headings = [Heading("", "", "re"), Heading("", "", "im")]
-        if {"re", "im"} <= {heading.part for heading in headings}:
+        has_parts = {"re", "im"} <= {heading.part for heading in headings} or headings == [Heading("", "", "re")]
+        if has_parts and (table.separator != SPACE or len(headings) == width):
             return headings
     if not table.preamble or width == 1:
         return None

@@ -90,6 +90,8 @@ def test_ambiguity_is_refused_with_the_flag_that_settles_it(read, text, flag, hi
         ("re,im\n1,2\n\n3\n5,6", "line 4: column 2 is empty"),
         ("re,im\n0,5,1,5", "line 2: has 4 cells, not 2"),
         ("re,im\n1+1i,2", "complex number in a column headed re"),
+        ("re,im\n1,(0.3)", r"line 2: column 2 holds '\(0\.3\)'"),
+        ("re\n1\n2\n3", "no im column"),
         ("f_re,f_im,g_re\n1,2,3", "no im column"),
         ("re;im\n1,5;2\n1.234;2", "decimal comma on line 2 and a decimal point on line 3"),
         ("0.5 -2i 1+1i", "line 1"),

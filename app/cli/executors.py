@@ -1,0 +1,65 @@
+"""Where a study's blocks run: local processes, or a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+
+import joblib
+
+from app.cli import exits
+
+_CONNECT_SECONDS = 10
+_RESUME = "What was finished is kept: repeat the command to resume"
+
+
+@contextmanager
+def local(workers: int | None) -> Iterator[Executor]:
+    """One process a usable CPU, unless `workers` says otherwise. They end with this process, however it ends."""
+    pool = ProcessPoolExecutor(workers or joblib.cpu_count(), multiprocessing.get_context("spawn"), _follow_parent)
+    try:
+        yield pool
+    except BrokenExecutor:
+        raise exits.Failure(f"a worker process died. {_RESUME}", exits.FAILED) from None
+    finally:
+        for child in multiprocessing.active_children():
+            child.terminate()
+        pool.shutdown()
+
+
+def _follow_parent() -> None:
+    def leave_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[Executor]:
+    """The Dask cluster whose scheduler is at `address`."""
+    try:
+        import distributed
+
+        from app.workers.cluster import WarmUp
+    except ImportError:
+        raise exits.Failure("--scheduler needs Dask: install the extra, relay-opt[dask]") from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError):
+        raise exits.Failure("--scheduler: must look like tcp://HOST:PORT") from None
+    except OSError:
+        raise exits.Failure(f"--scheduler: no Dask scheduler answers at {address}", exits.FAILED) from None
+    with client:
+        if not client.nthreads():
+            exits.say("the cluster has no workers yet; waiting for one")
+        try:
+            client.register_plugin(WarmUp())
+            yield client.get_executor(pure=False)
+        except (CancelledError, distributed.KilledWorker, distributed.comm.CommClosedError):
+            raise exits.Failure(f"the cluster lost its scheduler or its workers. {_RESUME}", exits.FAILED) from None
