@@ -20,7 +20,7 @@ class Settings(BaseSettings):
     port: int = Field(8000, ge=0, le=65535)
     workers: int | None = Field(None, ge=1, le=1024)
     scheduler: str | None = Field(None, pattern=r"^((tcp|tls)://)?[^/\s]+:[0-9]{1,5}$")
-    api_key: SecretStr | None = None
+    api_key: Annotated[SecretStr, BeforeValidator(str.strip), Field(min_length=1)] | None = None
     time_limit_s: Seconds = 30
     batch_time_limit_s: Seconds = 300
     queue_size: int = Field(256, ge=0)

@@ -2,13 +2,14 @@
 
 from importlib.metadata import version
 
-from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
+from starlette.types import ASGIApp
 
 from app.api import openapi, routes
 from app.api.intake import Intake
 from app.api.metrics import Metrics
 from app.api.observe import Observe
+from app.api.shortcut import Shortcut
 from app.settings import Settings
 from app.workers.dispatch import Dispatcher
 
@@ -21,7 +22,7 @@ A null counts as an absent field.
 """
 
 
-def create_app(settings: Settings) -> FastAPI:
+def create_app(settings: Settings) -> ASGIApp:
     """The ASGI application. Its workers live as long as its lifespan."""
     dispatcher = Dispatcher(settings)
     metrics = Metrics(dispatcher)
@@ -36,6 +37,5 @@ def create_app(settings: Settings) -> FastAPI:
     )
     routes.add_computing_routes(app, Intake(settings, metrics), dispatcher)
     routes.add_information_routes(app, dispatcher, metrics)
-    app.add_middleware(Observe, metrics=metrics)
     openapi.complete(app, needs_key=settings.api_key is not None)
-    return app
+    return Observe(Shortcut(app, app.routes), metrics)

@@ -28,7 +28,7 @@ class Intake:
     def __init__(self, settings: Settings, metrics: Metrics) -> None:
         self._settings = settings
         self._metrics = metrics
-        self._key = settings.api_key.get_secret_value().strip().encode() if settings.api_key else None
+        self._key = settings.api_key.get_secret_value().encode() if settings.api_key else None
         self._held_bytes = 0
         self._max_held_bytes = max(settings.max_held_bytes, settings.max_body_bytes)
 

@@ -31,6 +31,7 @@ def configure(level: str) -> None:
     logging.basicConfig(handlers=[handler], level=max(logging.WARNING, _number(level)), force=True)
     logging.getLogger("app").setLevel(_number(level))
     logging.captureWarnings(True)
+    logging.logThreads = logging.logProcesses = logging.logMultiprocessing = False  # never shown, and paid per request
 
 
 def _number(level: str) -> int:

@@ -1,6 +1,7 @@
 """Prometheus metrics. Every label's values come from a fixed set, and never from a client."""
 
 from collections.abc import Iterator
+from functools import cache
 
 import prometheus_client as prometheus
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -20,31 +21,32 @@ class Metrics(Collector):
         prometheus.disable_created_metrics()
         self._dispatcher = dispatcher
         self._registry = registry = prometheus.CollectorRegistry()
-        self._requests = prometheus.Counter(
+        requests = prometheus.Counter(
             "relay_opt_requests", "Requests, by HTTP status.", ["route", "code"], registry=registry
         )
-        self._seconds = prometheus.Histogram(
+        seconds = prometheus.Histogram(
             "relay_opt_request_seconds",
             "Time to answer, queueing included, by the design method that produced the result.",
             ["route", "method"],
             buckets=_BUCKETS,
             registry=registry,
         )
-        self._designs = prometheus.Counter(
+        designs = prometheus.Counter(
             "relay_opt_designs", "Designs, batch items included, by status.", ["method", "status"], registry=registry
         )
+        self._requests, self._seconds, self._designs = (cache(each.labels) for each in (requests, seconds, designs))
         prometheus.ProcessCollector(registry=registry)
         registry.register(self)
 
     def count_request(self, route: str, code: int, method: str, seconds: float) -> None:
         """Record a request that has ended."""
-        self._requests.labels(route, code).inc()
-        self._seconds.labels(route, method).observe(seconds)
+        self._requests(route, code).inc()
+        self._seconds(route, method).observe(seconds)
 
     def count_designs(self, tally: dict[tuple[str, str], int]) -> None:
         """Record the designs in an answer."""
         for labels, count in tally.items():
-            self._designs.labels(*labels).inc(count)
+            self._designs(*labels).inc(count)
 
     def render(self) -> bytes:
         """Everything, in Prometheus's text format."""

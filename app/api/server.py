@@ -26,33 +26,41 @@ def serve(settings: Settings) -> None:
     """Block until the server has shut down."""
     if settings.scheduler is not None and importlib.util.find_spec("distributed") is None:
         raise CannotServe('a scheduler needs the dask extra: run pip install ".[dask]" in the project\'s directory')
-    logs.configure(settings.log_level)
+    with _listen(settings) as listener:
+        logs.configure(settings.log_level)
+        _announce(listener, settings)
+        server = _server(settings)
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(stop, server.handle_exit)  # uvicorn raises the signal again at its end; that is no failure
+        server.run([listener])
+
+
+def _server(settings: Settings) -> uvicorn.Server:
     config = uvicorn.Config(
         create_app(settings),
         lifespan="on",
         ws="none",
         log_config=None,
         access_log=False,
+        proxy_headers=False,
         server_header=False,
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=int(max(settings.time_limit_s, settings.batch_time_limit_s)) + _SENDING_SECONDS,
     )
-    server = uvicorn.Server(config)
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop, server.handle_exit)  # uvicorn raises the signal again at its end; that is no failure
-    with _listen(settings) as listener:
-        server.run([listener])
+    return uvicorn.Server(config)
 
 
 def _listen(settings: Settings) -> socket.socket:
     family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
     try:
-        listener = socket.create_server((settings.host, settings.port), family=family)
+        return socket.create_server((settings.host, settings.port), family=family)
     except OSError as error:
         raise CannotServe(f"cannot listen on {settings.host} port {settings.port}: {error.strerror}") from None
+
+
+def _announce(listener: socket.socket, settings: Settings) -> None:
     host, port = listener.getsockname()[:2]
-    url = f"http://[{host}]:{port}" if family == socket.AF_INET6 else f"http://{host}:{port}"
+    url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
     log.info("listening", extra={"fields": {"url": url, "docs": f"{url}/docs"}})
     if settings.api_key is None and not ipaddress.ip_address(host).is_loopback:
         log.warning("no_api_key", extra={"fields": {"advice": "set RELAY_OPT_API_KEY if others can reach this port"}})
-    return listener

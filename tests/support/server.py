@@ -46,6 +46,7 @@ class Server:
         self._command = [*command, "serve"]
         self._wait_ready = wait_ready
         self._settings = {"port": 0, "workers": 2} | settings
+        self.authorization = {"Authorization": f"Bearer {settings['api_key']}"} if "api_key" in settings else {}
 
     def __enter__(self):
         with contextlib.ExitStack() as cleanup:
@@ -59,7 +60,9 @@ class Server:
             cleanup.callback(self._stop)
             self.url = self._while_alive(lambda: self.events("listening"))[0]["url"]
             limits = httpx.Limits(max_connections=None, max_keepalive_connections=32)
-            self.client = httpx.Client(base_url=self.url, timeout=120, limits=limits, trust_env=False)
+            self.client = httpx.Client(
+                base_url=self.url, headers=self.authorization, timeout=120, limits=limits, trust_env=False
+            )
             cleanup.callback(self.client.close)
             if self._wait_ready:
                 self._while_alive(self.ready)

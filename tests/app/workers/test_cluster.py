@@ -1,0 +1,54 @@
+"""The service on a real Dask cluster. Starting one is slow, so a single test follows it through its life."""
+
+from app.examples import PROBLEM
+from benchmarks import chaos
+from tests.support.cluster import DaskCluster
+from tests.support.http import finish, in_flight, wait_for_load
+from tests.support.requests import slow
+from tests.support.server import STARTUP_SECONDS, Server, wait_until
+
+
+def wait_for_workers(server, count):
+    wait_until(lambda: server.metric("relay_opt_workers") == count, STARTUP_SECONDS)
+
+
+def assert_unavailable(server):
+    response = server.client.post("/design", json=PROBLEM)
+    assert (response.status_code, response.headers["retry-after"]) == (503, "1")
+    assert not server.ready()
+    assert server.client.get("/health/live").status_code == 200
+
+
+def assert_the_only_worker_is_free(server):
+    assert server.client.post("/design", json=PROBLEM | {"time_limit_s": 4}).status_code == 200
+
+
+def test_a_cluster_through_its_faults(server):
+    with DaskCluster() as dask, Server(scheduler=dask.address, wait_ready=False) as remote:
+        assert_unavailable(remote)
+        scheduler, victim, _ = dask.start_scheduler(), dask.start_worker(), dask.start_worker()
+        wait_for_workers(remote, 2)
+        wait_until(remote.ready)
+        assert remote.client.post("/design", json={}).json() == server.client.post("/design", json={}).json()
+
+        findings = chaos.cluster(server, remote, victim, items=1000, requests=30)
+        assert findings.acceptable(), findings
+
+        assert remote.client.post("/design", json=slow(time_limit_s=0.3)).status_code == 504
+        assert_the_only_worker_is_free(remote)
+        with in_flight(remote, slow()):
+            wait_for_load(remote, busy=1)
+            assert remote.client.post("/design", json=PROBLEM | {"time_limit_s": 0.5}).status_code == 504
+        assert_the_only_worker_is_free(remote)
+
+        with in_flight(remote, slow()) as running, in_flight(remote, slow()) as queued:
+            wait_for_load(remote, busy=1, queued=1)
+            scheduler.kill()
+            assert [finish(running)[0], finish(queued)[0]] == [503, 503]
+        wait_for_workers(remote, 0)
+        assert_unavailable(remote)
+
+        dask.start_scheduler()
+        dask.start_worker()  # Dask's workers exit with their scheduler
+        wait_until(remote.ready, STARTUP_SECONDS)
+        assert_the_only_worker_is_free(remote)
