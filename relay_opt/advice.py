@@ -65,9 +65,9 @@ def unproven(network: Scaled, method: str, enough: float | None) -> str:
     )
 
 
-def no_beamformer(method: str, rank: int) -> str:
+def no_beamformer(method: str) -> str:
     return (
-        f"The {method} relaxation is feasible at rank {rank}, but no single w was found that meets it. "
+        f"The {method} relaxation is feasible at a rank above one, but no single w was found that meets it. "
         f"Try more randomizations, a lower SNR target or a larger max_outage. {_TRY_EXACT}"
     )
 

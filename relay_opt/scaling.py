@@ -8,6 +8,7 @@ g is the forward gain, already conjugated where the convention asks. Each relay 
 E|f|² = 1. With independent errors the phases move into `to_weights`, so that f, g and the best z are real.
 """
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -57,6 +58,14 @@ class Scaled:
         if self.f_root is not None and self.g_root is not None:
             return self.f_root, self.g_root
         return _diagonal_root(self.f_var), _diagonal_root(self.g_var)
+
+    def uncorrelated(self) -> "Scaled":
+        """The same network with only the diagonals of its covariances, and so with real gains."""
+        if not self.correlated:
+            return self
+        f, g = abs(self.f), abs(self.g)
+        to_weights = self.to_weights * _unturn(self.f, f) * _unturn(self.g, g)
+        return dataclasses.replace(self, f=f, g=g, f_root=None, g_root=None, to_weights=to_weights)
 
     def weights(self, z: NDArray[Any]) -> ComplexArray:
         """The physical weights for scaled ones, which lie along the last axis. Idle relays get 0."""

@@ -9,5 +9,7 @@ __all__ = ["Cones", "Constraint", "Form", "GeneralForm", "ReducedForm", "form_fo
 
 
 def form_for(network: Scaled, constraint: Constraint) -> Form:
-    """The reduced real form for independent errors, and the general complex form otherwise."""
-    return GeneralForm(network, constraint) if network.correlated else ReducedForm(network, constraint)
+    """The general complex form if correlation matters to `constraint`, and the reduced real form otherwise."""
+    if network.correlated and constraint != Constraint():
+        return GeneralForm(network, constraint)
+    return ReducedForm(network.uncorrelated(), constraint)

@@ -61,7 +61,7 @@ class GeneralForm:
         zero = np.zeros_like(f_root)
         df, dg = np.vstack([f_root, 1j * f_root, zero, zero]), np.vstack([zero, zero, g_root, 1j * g_root])
         path, d_path, noise = network.f * network.g, df * network.g + dg * network.f, np.diag(network.noise)
-        # For a Hermitian W, the real part of Σ W_ij Y_ij sees only Y's Hermitian part, so 2 a bᴴ stands for a bᴴ + b aᴴ.
+        # Re Σ W_ij Y_ij sees only Y's Hermitian part, so 2 a bᴴ stands for a bᴴ + b aᴴ.
         slope = 2 * (d_path[:, :, None] * path.conj() - noise * (dg * network.g.conj())[:, None, :])
         curve = self._linear(
             np.einsum("ai,bj->abij", d_path, d_path.conj())

@@ -11,7 +11,7 @@ from relay_opt.values import RealArray
 
 @kernel
 def factor(diagonal: RealArray, vectors: RealArray, core: RealArray, pivots: RealArray, gains: RealArray) -> bool:
-    """Whether the matrix is positive definite. If so, it is T Diag(pivots) Tᵀ with T_ij = vectors_i · gains_j, i > j."""
+    """Whether the matrix is positive definite. If so, it is T Diag(pivots) Tᵀ, with T_ij = V_i·gains_j for i > j."""
     size, rank = vectors.shape
     rest = np.empty((rank, rank))
     for a in range(rank):

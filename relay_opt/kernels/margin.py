@@ -4,7 +4,8 @@ With d = u², t = m·u and b = t u − m d, all products elementwise:
 
     mean    = t² + Σ OWN d
     spread² = Σ (2 S b² + 4 X b d + Y d²) + Σ_{k≠l} C_k C_l d_k d_l + (Σ BIAS d)²
-    dip     = max(0, −λ_min(R±)),   R± = ½ q qᵀ + blocks [[0, ±PAIR t u], [±PAIR t u, −LOSS d]],   q = (VIA_F u, VIA_G u)
+    dip     = max(0, −λ_min(R±))
+    R±      = ½ q qᵀ + one block [[0, ±PAIR t u], [±PAIR t u, −LOSS d]] a relay,   q = (VIA_F u, VIA_G u)
 
 R₊ and R₋ are the margin's quadratic terms in the real and the imaginary parts of the errors. The capitals name the
 rows of `terms`, which holds one column a relay.

@@ -35,7 +35,6 @@ class Method:
     choose_when: str
     solve: Callable[[Scaled, float, Options], Outcome]
     max_relays: int = limits.MAX_RELAYS
-    max_relays_with_power_limits: int = 64
     max_relays_with_covariances: int = 16
     min_outage: float = limits.MIN_OUTAGE
     max_outage: float = 1.0
@@ -47,8 +46,6 @@ class Method:
         if not self.min_outage <= problem.max_outage <= self.max_outage:
             raise InvalidInput("max_outage", f"must be from {self.min_outage:g} to {self.max_outage:g} for {self.name}")
         most, case = self.max_relays, ""
-        if problem.relay_power_limit is not None and self.max_relays_with_power_limits < most:
-            most, case = self.max_relays_with_power_limits, " with relay_power_limit"
         if problem.correlated and self.max_relays_with_covariances < most:
             most, case = self.max_relays_with_covariances, " with correlated errors"
         if problem.relays > most:

@@ -30,6 +30,5 @@ B2 = Method(
     summary="The paper's Bernstein-type bound, on the SNR without the errors' cubic and quartic terms.",
     choose_when="You want the least conservative published method, or a small max_outage in under a millisecond.",
     solve=Convex("b2", bernstein, _bernstein_outage, max_conic_relays=40),
-    max_relays_with_power_limits=40,
     max_relays_with_covariances=12,
 )

@@ -91,7 +91,7 @@ class Convex:
             matrix = rows.T @ rows.conj()
         relaxation = Relaxation(relaxed.bound * network.unit, rank, eigenvalues, gap_db, relaxed.engine, matrix)
         if z is None or gap_db is None:
-            message = advice.no_beamformer(self.name, rank) if rank > 1 else advice.ON_THE_EDGE
+            message = advice.no_beamformer(self.name) if _rank(_eigenvalues(factors)) > 1 else advice.ON_THE_EDGE
             return Outcome("no_beamformer", message, None, relaxation, randomization)
         return Outcome("solved", advice.solved(self.name, gap_db), verified(form, z), relaxation, randomization)
 

@@ -7,7 +7,7 @@ from relay_opt.methods.base import Method
 from relay_opt.methods.convex import Convex
 from relay_opt.solvers.direct import Direction
 
-_BRANCH = math.exp(-8)
+CHEBYSHEV_ABOVE = math.exp(-8)
 
 
 def moment_factor(outage: float) -> float:
@@ -16,7 +16,7 @@ def moment_factor(outage: float) -> float:
     It is the best of the bounds (q − 1)² ρ^(−1/q) from the q-th moment. The paper prints − 8 ln ρ under the root of
     q; the sign here makes c continuous at e⁻⁸, where Chebyshev's q = 2 stops being the choice.
     """
-    if outage > _BRANCH:
+    if outage > CHEBYSHEV_ABOVE:
         return outage**-0.5
     log = math.log(outage)
     q = (-log + math.sqrt(max(0.0, log * log + 8 * log))) / 4
@@ -26,9 +26,9 @@ def moment_factor(outage: float) -> float:
 def _moment_outage(direction: Direction) -> float:
     """The ρ at which `moment_factor` equals the direction's mean over its spread."""
     ratio = direction.mean / direction.spread
-    if ratio <= _BRANCH**-0.5:
+    if ratio <= CHEBYSHEV_ABOVE**-0.5:
         return max(ratio, 1.0) ** -2
-    low, high = 1e-12, _BRANCH
+    low, high = 1e-12, CHEBYSHEV_ABOVE
     while high > low * (1 + 1e-6):
         middle = math.sqrt(low * high)
         low, high = (middle, high) if moment_factor(middle) > ratio else (low, middle)

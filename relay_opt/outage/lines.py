@@ -15,7 +15,7 @@ from relay_opt.values import ComplexArray, RealArray
 
 
 class Draws:
-    """Lines (f + ζ·f_step, g + ζ·g_step) through channel space: a column each, with one step 0. `weights` unbias them."""
+    """Lines (f + ζ·f_step, g + ζ·g_step) of channels, a column each. One step is 0. `weights` unbias them."""
 
     def __init__(
         self, f: ComplexArray, g: ComplexArray, f_step: ComplexArray, g_step: ComplexArray, noise: RealArray

@@ -38,7 +38,7 @@ class _Tilt:
 
 
 class Proposal:
-    """Draws of all but one complex coordinate of the errors, placed where weights `z` fail. `lines` integrates that one.
+    """Draws of all but one complex coordinate of the errors, placed where weights `z` fail.
 
     Every weighted outage of `z`, with a receiver noise of `floor`, lies in an interval of length `width`. That is
     0 if the coordinate is the only one that matters, since each is then the outage itself.

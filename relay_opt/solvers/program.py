@@ -120,24 +120,29 @@ def _power_bound(gradient: NDArray[Any], caps: RealArray | None, prices: RealArr
     if caps is not None:
         prices = prices / max(1.0, prices.sum())
         gradient, spare = gradient - np.diag(prices / caps), max(0.0, 1 - prices.sum())
-    # Eigenvalues are accurate only relative to the largest, so ask in V's coordinates, where weak relays count too.
-    balanced = gradient / np.sqrt(np.outer(size, size))
-    eigenvalues = np.linalg.eigvalsh(balanced)
-    rounding = 1e-14 * abs(eigenvalues).max()
-    if eigenvalues[-1] < -rounding:
+    felt = gradient.any(axis=0)  # a relay that φ does not depend on can change neither verdict
+    if not felt.any():
         return math.inf
-    low, high = 0.0, (eigenvalues[-1] + 2 * rounding) * size.max()
-    if high == 0:
-        return 0.0
-    for _ in range(200):  # the least level with G ⪯ level·I
-        middle = (low + high) / 2
-        if np.linalg.eigvalsh(balanced - np.diag(middle / size))[-1] < -rounding:
-            high = middle
-        else:
-            low = middle
-        if high - low < 1e-9 * high:
-            break
+    gradient, size = gradient[np.ix_(felt, felt)], size[felt]
+    # Allow for rounding in V's coordinates, where a weak relay counts as much as a strong one.
+    balanced = gradient / np.sqrt(np.outer(size, size))
+    balanced += 1e-14 * abs(balanced).max() * np.eye(len(size))
+    if _is_definite(-balanced):
+        return math.inf
+    low, high = 1e-200, 1e200
+    while high > low * (1 + 1e-9):  # the least level with G ≺ level·I
+        middle = math.sqrt(low) * math.sqrt(high)
+        low, high = (low, middle) if _is_definite(np.diag(middle / size) - balanced) else (middle, high)
     return float(spare / high)
+
+
+def _is_definite(matrix: NDArray[Any]) -> bool:
+    """By Cholesky's method, which unlike an eigenvalue stays accurate however the rows are scaled."""
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def _feasible_point(

@@ -1,5 +1,6 @@
 """`exact`: the least power under the true outage, with a statistical certificate."""
 
+import contextlib
 import math
 from typing import Any
 
@@ -7,16 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_opt import advice, rounding
+from relay_opt.errors import SolverError
 from relay_opt.methods.base import Method, Outcome
 from relay_opt.methods.exact import impossible
 from relay_opt.methods.exact.certify import CONFIDENCE, certify
 from relay_opt.methods.exact.search import Search
-from relay_opt.methods.moment import CANTELLI, M4
+from relay_opt.methods.moment import CANTELLI, CHEBYSHEV_ABOVE, M4
 from relay_opt.methods.nominal import NR
 from relay_opt.options import Options
 from relay_opt.outage.channels import Channels
 from relay_opt.result import Certificate
 from relay_opt.scaling import Scaled
+from relay_opt.values import ComplexArray
 
 _USUAL_AIM = 0.975
 
@@ -32,26 +35,36 @@ def _solve(network: Scaled, outage: float, options: Options) -> Outcome:
             return Outcome("infeasible", advice.outage_floor(network, cause, floor))
 
     # A design with a proof is one that this method must match, and a start for its search.
-    rivals = (CANTELLI,) if outage > math.exp(-8) else (CANTELLI, M4)
-    outcomes = [method.solve(network, outage, options) for method in rivals]
-    proven = [network.scaled(outcome.w) for outcome in outcomes if outcome.w is not None]
-    designs = [(z, Certificate(outage, CONFIDENCE, 0)) for z in proven]
+    proven = _proven_designs(network, outage, options)
+    designs = [(w, Certificate(outage, CONFIDENCE, 0)) for w in proven]
 
     channels = Channels.of(network)
     search = Search(channels, _USUAL_AIM * outage)
-    point = free = search.free(proven if network.correlated else [])
+    point = free = search.free([network.scaled(w) for w in proven if network.correlated])
     capped = free.level.value > 0 and _past_caps(network, free.z / math.sqrt(free.level.value))
     if capped:
         point = search.capped(free)
     certified = certify(channels, point, outage, options.seed) if point.level.value > 0 else None
-    designs += [] if certified is None else [certified]
+    if certified is not None:
+        designs.append((network.weights(certified[0]), certified[1]))
 
     if designs:
-        z, certificate = min(designs, key=lambda design: rounding.powers(design[0]).sum())
-        return Outcome("solved", advice.certified(certificate), network.weights(z), certificate=certificate)
+        w, certificate = min(designs, key=lambda design: network.problem.received_power @ abs(design[0]) ** 2)
+        return Outcome("solved", advice.certified(certificate), w, certificate=certificate)
     if capped:
         return Outcome("no_beamformer", advice.capped(network, "exact", free.z[None] / free.level.value**0.5, False))
     return Outcome("no_beamformer", advice.not_found(network))
+
+
+def _proven_designs(network: Scaled, outage: float, options: Options) -> list[ComplexArray]:
+    """What `cantelli` finds, and `m4` where that can do better. The search needs neither to succeed."""
+    designs = []
+    for method in (CANTELLI,) if outage > CHEBYSHEV_ABOVE else (CANTELLI, M4):
+        with contextlib.suppress(SolverError):
+            w = method.solve(network, outage, options).w
+            if w is not None:
+                designs.append(w)
+    return designs
 
 
 def _past_caps(network: Scaled, z: NDArray[Any]) -> bool:

@@ -31,7 +31,7 @@ class Level:
 
 
 class Quantile:
-    """The quantile on `count` fixed quasi-random draws, which are placed for weights near `z` and a value near `guess`."""
+    """The quantile on `count` fixed quasi-random draws, placed for weights near `z` and a value near `guess`."""
 
     def __init__(self, channels: Channels, z: NDArray[Any], guess: float, count: int) -> None:
         self.proposal = Proposal(channels, z, max(guess, 0.0))

@@ -187,10 +187,9 @@ class Search:
 
 def _starts(network: Scaled, outage: float) -> list[NDArray[Any]]:
     """The best directions for a Gaussian margin and for `b2`, with any correlation left out."""
-    path = network.f * network.g
-    plain = dataclasses.replace(network, f=abs(network.f), g=abs(network.g), f_root=None, g_root=None)
+    plain = network.uncorrelated()
     gaussian = Constraint(max(0.1, -float(ndtri(outage))), quartic=True, centred=True)
     sizes = [direct.solve(ReducedForm(plain, constraint)).u for constraint in (gaussian, bernstein(outage))]
-    if not path.all():  # the direct solver leaves out a relay whose errors alone carry signal
+    if not (plain.f * plain.g).all():  # the direct solver leaves out a relay whose errors alone carry signal
         sizes.append(np.sqrt(abs(network.f) ** 2 + network.f_var) + 1e-100)
-    return [size * np.exp(-1j * np.angle(path)) if network.correlated else size for size in sizes]
+    return [network.scaled(plain.weights(size)) if network.correlated else size for size in sizes]
