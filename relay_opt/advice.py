@@ -3,10 +3,9 @@
 import math
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from relay_opt.problem import Network, to_db
+from relay_opt.problem import to_db
 from relay_opt.result import Certificate
 from relay_opt.scaling import Scaled
 
@@ -37,7 +36,7 @@ def certified(certificate: Certificate) -> str:
 def outage_floor(network: Scaled, cause: str, floor: float) -> str:
     return (
         f"No weights meet max_outage: {cause} an outage of at least {0.995 * floor:.3g}. "
-        f"Lower the SNR target{_ceiling_note(network)}, or change that."
+        f"Lower the SNR target{_ceiling_note(_snr_ceiling(network))}, or change that."
     )
 
 
@@ -85,32 +84,30 @@ def capped(network: Scaled, method: str, free: NDArray[Any], proven: bool = True
 
 def remedies(network: Scaled, enough: float | None, method: str) -> str:
     """What to change in a request that fails whatever the power."""
-    problem = network.problem
-    ceiling = snr_ceiling(problem, network.active)
-    if not (network.f * network.g).any():
+    ceiling = _snr_ceiling(network)
+    if not network.f.dot(network.g):
         return "No relay has a nonzero estimate on both hops. Check the channels, or add a relay."
-    if ceiling <= problem.linear_target * (1 + 1e-9):
+    if ceiling <= network.problem.linear_target * (1 + 1e-9):
         return (
             f"Relay noise puts the SNR ceiling at {to_db(ceiling):.2f} dB even without channel errors: "
             "lower the SNR target below that, or add relays."
         )
     options = ["Raise max_outage" if enough is None else f"Raise max_outage to {_round_up(enough)}"]
     if ceiling < math.inf:
-        options.append(f"lower the SNR target{_ceiling_note(network, ceiling)}")
+        options.append(f"lower the SNR target{_ceiling_note(ceiling)}")
     options.append("improve the channel estimates")
     return ", or ".join(options) + ("." if method == "exact" else f". {_TRY_EXACT}")
 
 
-def _ceiling_note(network: Scaled, ceiling: float | None = None) -> str:
-    ceiling = snr_ceiling(network.problem, network.active) if ceiling is None else ceiling
+def _ceiling_note(ceiling: float) -> str:
     return f" (its ceiling without channel errors is {to_db(ceiling):.2f} dB)" if 0 < ceiling < math.inf else ""
 
 
-def snr_ceiling(network: Network, relays: NDArray[np.intp]) -> float:
-    """The SNR that `relays` approach at infinite power without channel errors: Σ P|f|²/σ² over live second hops."""
-    columns = (abs(network.f[relays]).tolist(), network.g[relays].tolist(), network.relay_noise_var[relays].tolist())
-    return network.source_power * sum(
-        f * f / noise if noise else math.inf for f, g, noise in zip(*columns, strict=True) if f and g
+def _snr_ceiling(network: Scaled) -> float:
+    """The SNR that the relays approach at infinite power without channel errors: Σ P|f|²/σ² over live second hops."""
+    columns = zip(network.f.tolist(), network.g.tolist(), network.noise.tolist(), strict=True)
+    return network.problem.linear_target * sum(
+        f * f / noise if noise else math.inf for f, g, noise in columns if f and g
     )
 
 

@@ -12,6 +12,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+import numpy as np
+
 from relay_opt import covariance, limits, values
 from relay_opt.covariance import HopError
 from relay_opt.errors import InvalidInput
@@ -104,8 +106,8 @@ class Network:
     def nominal_snr(self, w: ComplexArray) -> float:
         """The linear SNR that `w` gives if the estimates are exact."""
         through = w * self.forward
-        noise = abs(through) ** 2 @ self.relay_noise_var + self.receiver_noise_var
-        return float(self.source_power * abs(through @ self.f) ** 2 / noise)
+        noise = np.vdot(through, through * self.relay_noise_var).real + self.receiver_noise_var
+        return float(self.source_power * abs(through.dot(self.f)) ** 2 / noise)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with `changes`. Setting one of two alternative fields, such as `snr_target`, clears the other."""

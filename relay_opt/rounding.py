@@ -32,7 +32,8 @@ def cheapest(form: Form, directions: NDArray[Any]) -> tuple[NDArray[Any] | None,
     caps = form.network.caps
     values = form.values(directions, 2 * CANCELLATION)
     if caps is None and len(values) == 1:
-        return (directions[0] * ((1 + INSIDE) / values[0]) ** 0.5, 1) if values[0] > 0 else (None, 0)
+        value = values.item()
+        return (directions[0] * ((1 + INSIDE) / value) ** 0.5, 1) if value > 0 else (None, 0)
     usable = values > 0
     scaled = directions[usable] * np.sqrt((1 + INSIDE) / values[usable])[:, None]
     load = np.zeros(len(scaled)) if caps is None else (powers(scaled) / caps).max(axis=1)

@@ -5,11 +5,10 @@ For scaled weights z, the power is ‖z‖² and the target is met when
     margin(z) = |Σ z f g|² − Σ noise |z|² |g|²  >  1.
 
 g is the forward gain, already conjugated where the convention asks. Each relay has E|g|² = 1, and the strongest has
-E|f|² = 1. With independent errors the phases move into `to_weights`, so that f, g and the best z are real.
+E|f|² = 1. The phases move into `to_weights`, so f and g are real. With independent errors the best z is too.
 """
 
 import dataclasses
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_opt.errors import InvalidInput
+from relay_opt.kernels import units
 from relay_opt.problem import Problem
 from relay_opt.values import ComplexArray, RealArray
 
@@ -34,8 +34,8 @@ class Scaled:
 
     problem: Problem
     active: NDArray[np.intp]
-    f: NDArray[Any]
-    g: NDArray[Any]
+    f: RealArray
+    g: RealArray
     f_var: RealArray
     g_var: RealArray
     noise: RealArray
@@ -60,12 +60,8 @@ class Scaled:
         return _diagonal_root(self.f_var), _diagonal_root(self.g_var)
 
     def uncorrelated(self) -> "Scaled":
-        """The same network with only the diagonals of its covariances, and so with real gains."""
-        if not self.correlated:
-            return self
-        f, g = abs(self.f), abs(self.g)
-        to_weights = self.to_weights * _unturn(self.f, f) * _unturn(self.g, g)
-        return dataclasses.replace(self, f=f, g=g, f_root=None, g_root=None, to_weights=to_weights)
+        """The same network with only the diagonals of its covariances."""
+        return dataclasses.replace(self, f_root=None, g_root=None) if self.correlated else self
 
     def weights(self, z: NDArray[Any]) -> ComplexArray:
         """The physical weights for scaled ones, which lie along the last axis. Idle relays get 0."""
@@ -82,59 +78,49 @@ class Scaled:
 
 def scale(problem: Problem, among: NDArray[np.bool_] | None = None) -> Scaled:
     """Scale `problem`, keeping the relays in `among`: by default, those whose power limit is not 0."""
-    limit = problem.relay_power_limit
-    f, g, f_var, g_var = problem.f, problem.forward, problem.f_error.variance, problem.g_error.variance
-    f_size, g_size, noise = abs(f), abs(g), problem.relay_noise_var
-    signal, gain = f_size * f_size + f_var, g_size * g_size + g_var
-    received = problem.source_power * signal + noise
-    usable = gain * received > 0
+    limit, g, g_var = problem.relay_power_limit, problem.forward, problem.g_error.variance
+    if among is None and limit is not None:
+        among = limit > 0
     if among is not None:
-        usable &= among
-    elif limit is not None:
-        usable &= limit > 0
-    active = usable.nonzero()[0]
-    if len(active) < problem.relays:
-        f, g, f_var, g_var, f_size, g_size, noise, signal, gain, received = (
-            array[active] for array in (f, g, f_var, g_var, f_size, g_size, noise, signal, gain, received)
-        )
-
-    reach = gain / received
-    strength = (signal * reach).tolist()
-    strongest = max(strength, default=0.0) or max(reach.tolist(), default=1.0)
-    to_signal = problem.linear_target / problem.source_power
-    unit = problem.receiver_noise_var * to_signal / strongest
+        g, g_var = np.where(among, g, 0), np.where(among, g_var, 0)
+    g.setflags(write=False)  # as the problem's own arrays are, so that one compiled kernel serves
+    g_var.setflags(write=False)
+    powers = (problem.source_power, problem.receiver_noise_var, problem.linear_target)
+    rows, to_weights, unit, weakest, loudest = units.normalise(
+        problem.f, g, problem.f_error.variance, g_var, problem.relay_noise_var, *powers
+    )
     if not 1 / _WIDEST_UNIT < unit < _WIDEST_UNIT:
         raise InvalidInput("receiver_noise_var", "is so far from the gains and powers that w is out of range")
-    if any(0 < share < strongest / _WIDEST_RATIO for share in strength):
+    if weakest < 1 / _WIDEST_RATIO:
         raise InvalidInput("g", f"with f, makes one relay over {_WIDEST_RATIO:g} times as strong as another")
-    noise = noise * reach
-    if max(noise.tolist(), default=0.0) * to_signal / strongest > _WIDEST_RATIO:
+    if loudest > _WIDEST_RATIO:
         raise InvalidInput("relay_noise_var", f"is over {_WIDEST_RATIO:g} times the signal that the relays receive")
-    noise *= to_signal / strongest
-    reach /= strongest
-    f_factor, g_factor = np.sqrt(reach), gain**-0.5
-    to_weights = math.sqrt(unit) * received**-0.5
 
-    f_root = g_root = None
-    if problem.correlated:
-        f_root, g_root = (
-            _diagonal_root(error.variance) if error.root is None else error.root
-            for error in (problem.f_error, problem.g_error)
-        )
-        g_root = g_root.conj() if problem.g_convention == "hermitian" else g_root
-        f_root, g_root = _square(f_factor[:, None] * f_root[active]), _square(g_factor[:, None] * g_root[active])
-        f, g, to_weights = f * f_factor, g * g_factor, to_weights + 0j
-    else:
-        to_weights = to_weights * _unturn(f, f_size) * _unturn(g, g_size)
-        f, g = f_size * f_factor, g_size * g_factor
+    active = to_weights.nonzero()[0]
+    if len(active) < len(to_weights):
+        rows, to_weights = np.ascontiguousarray(rows[:, active]), to_weights[active]
     caps = None if limit is None else limit[active] / unit
-    return Scaled(problem, active, f, g, f_var * reach, g_var / gain, noise, f_root, g_root, caps, unit, to_weights)
+    network = Scaled(problem, active, rows[0], rows[1], rows[2], rows[3], rows[4], None, None, caps, unit, to_weights)
+    return _with_correlation(network) if problem.correlated and len(active) else network
 
 
-def _unturn(gain: ComplexArray, size: RealArray) -> ComplexArray:
-    """exp(−j arg gain), and 1 for a gain of 0."""
-    dead = size == 0
-    return (gain.conj() + dead) / (size + dead)
+def _with_correlation(network: Scaled) -> Scaled:
+    """`network` with its errors' correlation, turned and stretched as the gains were."""
+    problem, roots = network.problem, []
+    for gains, error, variance, conjugate in (
+        (problem.f, problem.f_error, network.f_var, False),
+        (problem.forward, problem.g_error, network.g_var, problem.g_convention == "hermitian"),
+    ):
+        if error.root is None:
+            roots.append(_diagonal_root(variance))
+            continue
+        physical, gains = error.variance[network.active], gains[network.active]
+        stretch = np.sqrt(variance / np.where(physical > 0, physical, 1))
+        turn = np.exp(-1j * np.angle(np.where(gains == 0, 1, gains)))
+        roots.append(
+            _square((stretch * turn)[:, None] * (error.root.conj() if conjugate else error.root)[network.active])
+        )
+    return dataclasses.replace(network, f_root=roots[0], g_root=roots[1])
 
 
 def _diagonal_root(variance: RealArray) -> ComplexArray:

@@ -19,6 +19,7 @@ _NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[+-]?[0-9]+)?"
 _IMAGINARY = rf"(?:(?P<before>{_NUMBER})\s*\*?\s*[ij]|[ij](?:\s*\*?\s*(?P<after>{_NUMBER}))?)"
 _COMPLEX = re.compile(rf"(?:(?P<real>[+-]?\s*{_NUMBER})\s*(?=[+-]|$))?(?:(?P<signs>(?:[+-]\s*){{0,2}}){_IMAGINARY})?")
 _LONGEST_NUMBER = 120
+_LISTS = (list, tuple)
 _ENTRY_FORMS = 'must be [re, im], {"re": ..., "im": ...}, a real number, or text such as "1+2j"'
 
 
@@ -38,6 +39,8 @@ def parse_complex(text: str) -> complex:
 
 def real(value: Any, field: str | tuple[str | int, ...]) -> float:
     """A finite real number. Booleans and text are not numbers."""
+    if type(value) is int and abs(value) < 2**53:
+        return float(value)
     if type(value) is not float:
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value.item()
@@ -127,7 +130,7 @@ def powers(value: Any, field: str, relays: int, *, zero_allowed: bool = True) ->
     """One power for all relays, or one for each, as a read-only array of length `relays`."""
     if isinstance(value, np.ndarray):
         value = value.tolist()
-    if not isinstance(value, list | tuple):
+    if not isinstance(value, _LISTS):
         return _frozen([power(value, field, zero_allowed=zero_allowed)] * relays, np.float64)
     if len(value) != relays:
         raise InvalidInput(field, f"has {len(value)} entries for {relays} relays; give one number, or one a relay")
@@ -136,12 +139,10 @@ def powers(value: Any, field: str, relays: int, *, zero_allowed: bool = True) ->
 
 def complex_entry(value: Any, path: tuple[str | int, ...]) -> complex:
     """One finite complex number, in any of the accepted spellings."""
-    if isinstance(value, list | tuple | np.ndarray):
-        if getattr(value, "ndim", 1) != 1 or len(value) != 2:
-            raise InvalidInput(path, _ENTRY_FORMS)
-        first, second = value
-    elif isinstance(value, complex | np.complexfloating):
+    if isinstance(value, (complex, np.complexfloating)):
         first, second = value.real, value.imag
+    elif (isinstance(value, _LISTS) and len(value) == 2) or (isinstance(value, np.ndarray) and value.shape == (2,)):
+        first, second = value[0], value[1]
     elif isinstance(value, str):
         try:
             number = parse_complex(value)
@@ -183,7 +184,7 @@ def complex_matrix(value: Any, field: str, relays: int) -> ComplexArray:
 
 
 def _sequence(value: Any, path: tuple[str | int, ...], complaint: str) -> list[Any] | tuple[Any, ...]:
-    if not isinstance(value, list | tuple) and not (isinstance(value, np.ndarray) and value.ndim):
+    if not isinstance(value, _LISTS) and not (isinstance(value, np.ndarray) and value.ndim):
         raise InvalidInput(path, "is required" if value is None else complaint)
     if len(value) > limits.MAX_RELAYS:
         raise InvalidInput(path, f"has {len(value)} entries, past the limit of {limits.MAX_RELAYS} relays")

@@ -24,7 +24,7 @@ class ReducedForm:
 
     def values(self, directions: NDArray[Any], slack: float) -> RealArray:
         if directions.dtype.kind == "c":
-            if (abs(directions.imag) > 1e-14 * abs(directions.real)).any():
+            if np.count_nonzero(abs(directions.imag) > 1e-14 * abs(directions.real)):
                 raise SolverError("The weights are not in phase with the channels.")
             directions = directions.real
         c, k = self.constraint.spread_weight, self.constraint.dip_weight

@@ -26,7 +26,7 @@ class Channels:
     @classmethod
     def of(cls, network: Scaled) -> "Channels":
         size = network.relays if network.correlated else 1
-        mean = np.hstack([network.f.reshape(-1, size), network.g.conj().reshape(-1, size)]).astype(complex)
+        mean = np.hstack([network.f.reshape(-1, size), network.g.reshape(-1, size)]).astype(complex)
         root = np.zeros((len(mean), 2 * size, 2 * size), complex)
         if network.correlated:
             f_root, g_root = network.roots()

@@ -20,7 +20,7 @@ def solve(form: Form, caps: RealArray | None) -> Relaxed | None:
     every relay brought to the same strength, and the others minimise again, scaled to the power found so far.
     """
     network, cones = form.network, form.cones()
-    strength = abs(network.f) ** 2 + network.f_var + network.noise
+    strength = network.f**2 + network.f_var + network.noise
     floor = strength if caps is None else strength + 1 / caps
     bound, best, statuses = 0.0, None, []
     for turn in range(4):

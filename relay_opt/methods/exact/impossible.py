@@ -16,7 +16,7 @@ def floor_from_relay_noise(network: Scaled) -> float:
     b is at least `least_b`, a is at most `most_a`, and a/b is at most `ratio`. Rice falls with a and rises with b,
     and it rises along a = ratio·b if ratio ≤ 1.
     """
-    signal, noise = abs(network.f) ** 2, network.noise
+    signal, noise = network.f**2, network.noise
     live = signal + network.f_var > 0
     if not noise[live].all():
         return 0.0
@@ -45,7 +45,7 @@ def floor_from_caps(network: Scaled) -> float:
     """
     if network.caps is None:
         return 0.0
-    f, g, root = abs(network.f), abs(network.g), np.sqrt(network.caps)
+    f, g, root = network.f, network.g, np.sqrt(network.caps)
     nominal = root @ (f * g)
     # Each term is the root mean square error of one product f g, since E|g|² = 1.
     distance = root @ np.sqrt(network.f_var + f * f * network.g_var)

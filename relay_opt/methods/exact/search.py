@@ -48,7 +48,7 @@ class Search:
         self.channels, self.network, self.outage = channels, channels.network, outage
         unknowns = self.network.relays * (1 + self.network.correlated)
         self._count = 2 ** math.ceil(math.log2(max(256, 24 * unknowns))) * (1 if outage > 0.03 else 4)
-        self._scatter = self.network.f_var + abs(self.network.f) ** 2 * self.network.g_var
+        self._scatter = self.network.f_var + self.network.f**2 * self.network.g_var
 
     def free(self, hints: list[NDArray[Any]]) -> Point:
         """The best direction without caps, from the most promising of the convex methods' directions and `hints`."""
@@ -94,7 +94,7 @@ class Search:
     def _signal(self, z: NDArray[Any]) -> tuple[float, NDArray[Any]]:
         """The mean signal power, with correlation left out, and its gradient."""
         path = self.network.f * self.network.g
-        gradient = 2 * ((z @ path) * path.conj() + self._scatter * z)
+        gradient = 2 * ((z @ path) * path + self._scatter * z)
         return np.vdot(gradient, z).real / 2, gradient
 
     def _merit(self, point: Point) -> float:
@@ -191,5 +191,5 @@ def _starts(network: Scaled, outage: float) -> list[NDArray[Any]]:
     gaussian = Constraint(max(0.1, -float(ndtri(outage))), quartic=True, centred=True)
     sizes = [direct.solve(ReducedForm(plain, constraint)).u for constraint in (gaussian, bernstein(outage))]
     if not (plain.f * plain.g).all():  # the direct solver leaves out a relay whose errors alone carry signal
-        sizes.append(np.sqrt(abs(network.f) ** 2 + network.f_var) + 1e-100)
-    return [network.scaled(plain.weights(size)) if network.correlated else size for size in sizes]
+        sizes.append(np.sqrt(network.f**2 + network.f_var) + 1e-100)
+    return [size + 0j for size in sizes] if network.correlated else sizes
