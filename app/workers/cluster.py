@@ -1,4 +1,4 @@
-"""A dask.distributed cluster as the service's workers. They need relay-opt installed, at the same version."""
+"""A dask.distributed cluster as the service's workers. Its scheduler and workers need this relay-opt installed."""
 
 import asyncio
 import contextlib
@@ -22,13 +22,12 @@ log = logging.getLogger(__name__)
 _POLL_SECONDS = 0.25
 _SILENCE_SECONDS = 5.0
 _NO_SCHEDULER = "The Dask scheduler cannot be reached."
-_WARM = "relay-opt-warm"
 
 
 class WarmUp(distributed.WorkerPlugin):
     """Prepares each worker, present or future, before it takes a task."""
 
-    name = _WARM
+    name = "relay-opt-warm-up"
     idempotent = True
 
     async def setup(self, worker: distributed.Worker) -> None:
@@ -92,15 +91,17 @@ class Cluster(Workers):
         try:
             await client
             connection = client.scheduler_comm
+            await client.run_on_scheduler(_import_here)
             await client.register_plugin(WarmUp())
             self._client, self._lost = client, asyncio.Event()
             log.info("scheduler_connected")
-            known: dict[str, int] = {}
+            known: dict[str, Any] = {}
             # The client reconnects by itself, but a scheduler that has restarted knows nothing of the plugin.
             while client.status == "running" and client.scheduler_comm is connection:
-                threads = await asyncio.wait_for(client.nthreads(), _SILENCE_SECONDS)
-                self.restarts["died"] += len(known.keys() - threads.keys())
-                known, self.capacity = threads, sum(threads.values())
+                workers = (await asyncio.wait_for(client.scheduler.identity(n_workers=-1), _SILENCE_SECONDS))["workers"]
+                self.restarts["died"] += len(known.keys() - workers.keys())
+                known = workers
+                self.capacity = sum(worker["nthreads"] for worker in workers.values() if worker["status"] == "running")
                 self.on_growth()
                 await asyncio.sleep(_POLL_SECONDS)
             raise ConnectionError("the connection was closed")
@@ -109,6 +110,10 @@ class Cluster(Workers):
             self._lost.set()
             with contextlib.suppress(Exception):
                 await asyncio.wait_for(client.close(), 1)
+
+
+def _import_here() -> None:
+    """Unpickling this imports the solvers on the scheduler, which the first request would otherwise wait for."""
 
 
 class _Call:

@@ -1,0 +1,23 @@
+FROM python:3.11-slim AS build
+WORKDIR /src
+COPY pyproject.toml constraints.txt README.md ./
+COPY relay_opt relay_opt
+COPY app app
+RUN python -m venv /opt/relay-opt \
+    && /opt/relay-opt/bin/pip install --no-cache-dir --constraint constraints.txt ".[dask]"
+
+FROM python:3.11-slim
+RUN useradd --uid 10001 --create-home relay
+COPY --from=build /opt/relay-opt /opt/relay-opt
+ENV PATH=/opt/relay-opt/bin:$PATH \
+    NUMBA_CACHE_DIR=/home/relay/kernels \
+    RELAY_OPT_HOST=0.0.0.0 \
+    RELAY_OPT_PORT=8000
+USER 10001
+WORKDIR /home/relay
+# Compile the kernels now. On another kind of CPU they are compiled again, once, before the server is ready.
+RUN python -c "import relay_opt; relay_opt.warm_up()"
+EXPOSE 8000
+HEALTHCHECK --interval=10s --timeout=3s --start-period=90s \
+    CMD ["python", "-c", "import os, urllib.request as u; u.build_opener(u.ProxyHandler({})).open('http://127.0.0.1:%s/health/ready' % os.environ['RELAY_OPT_PORT'])"]
+CMD ["relay-opt", "serve"]
