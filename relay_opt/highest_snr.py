@@ -74,7 +74,8 @@ def _search(problem: Problem, method: Method, options: Options, budget: float) -
     while step + _LOOK_PAST <= _HIGHEST and len(results) + 24 <= limits.MAX_SNR_PROBES:
         if _is_settled(results[step + 1]) or not meets(step + _LOOK_PAST):
             break
-        step = _last_met(meets, step + _LOOK_PAST) or 0
+        step = _last_met(meets, step + _LOOK_PAST)
+        assert step is not None
     if step == _HIGHEST:
         raise InvalidInput(
             "total_power_limit", f"must be given, or be lower: the SNR can pass the limit of {step // _STEPS_PER_DB} dB"

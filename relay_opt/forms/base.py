@@ -1,5 +1,7 @@
 """The one shape that every convex method's constraint takes."""
 
+import functools
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -56,6 +58,7 @@ def triangle_index(row: Any, column: Any) -> Any:
     return column * (column + 1) // 2 + row
 
 
+@functools.lru_cache(maxsize=16)
 def symmetric_basis(size: int) -> sparse.csc_array:
     """The map from a triangle, whose off-diagonal entries are scaled by √2, to the raveled symmetric matrix."""
     i, j = np.divmod(np.arange(size * size), size)
@@ -63,6 +66,7 @@ def symmetric_basis(size: int) -> sparse.csc_array:
     return sparse.csc_array((np.where(i == j, 1, 0.5**0.5), (i * size + j, places)))
 
 
+@functools.lru_cache(maxsize=16)
 def hermitian_basis(size: int) -> sparse.csc_array:
     """The map from L² real coordinates to a raveled Hermitian matrix: its real triangle, then its imaginary one."""
     i, j = np.triu_indices(size, 1)
@@ -70,3 +74,10 @@ def hermitian_basis(size: int) -> sparse.csc_array:
     entries = np.repeat([1j * 0.5**0.5, -1j * 0.5**0.5], len(i))
     imaginary = sparse.csc_array((entries, (np.r_[i * size + j, j * size + i], places)), shape=(size * size, len(i)))
     return sparse.hstack([symmetric_basis(size), imaginary], format="csc")
+
+
+def real_embedding(basis: sparse.csc_array) -> RealArray:
+    """The map from coordinates to the raveled [[Re W, −Im W], [Im W, Re W]], which is semidefinite when W is."""
+    size = math.isqrt(basis.shape[0])
+    entries = basis.toarray().T.reshape(-1, size, size)
+    return np.block([[entries.real, -entries.imag], [entries.imag, entries.real]]).reshape(len(entries), -1).T

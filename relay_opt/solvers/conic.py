@@ -10,7 +10,9 @@ from relay_opt.solvers import program
 from relay_opt.solvers.relaxed import GOOD_GAP, Relaxed
 from relay_opt.values import RealArray
 
-_CONVERGED = ("Solved", "AlmostSolved")
+_CONVERGED = {"Solved", "AlmostSolved"}
+_FAIR_GAP = 1e-3
+_EDGE = 1e-5
 
 
 def solve(form: Form, caps: RealArray | None) -> Relaxed | None:
@@ -33,9 +35,19 @@ def solve(form: Form, caps: RealArray | None) -> Relaxed | None:
             best = evidence
         if best is None and bound == math.inf:
             return Relaxed(math.inf, np.zeros(0), "clarabel")
-        if (best is None and decide) or (best is not None and best.power <= bound * (1 + GOOD_GAP)):
+        if best is None and decide:
+            if evidence.ceiling < _EDGE:
+                return None
             break
-    closed = best is not None and abs(best.power - bound) <= GOOD_GAP * best.power
-    if not closed and not (statuses[-1] in _CONVERGED and bound < math.inf):
-        raise SolverError(f"Clarabel ended with {', '.join(statuses)}, and its answer could not be verified.")
-    return None if best is None else Relaxed(min(bound, best.power), best.factors, "clarabel")
+        if best is not None and best.power <= bound * (1 + GOOD_GAP):
+            break
+    # A wider gap than GOOD_GAP is left near the edge, and by relays of vastly different strength. `gap_db` shows it.
+    if best is None or bound > best.power * (1 + GOOD_GAP):
+        raise _unverified(statuses)
+    if best.power > bound * (1 + _FAIR_GAP) and _CONVERGED.isdisjoint(statuses):
+        raise _unverified(statuses)
+    return Relaxed(min(bound, best.power), best.factors, "clarabel")
+
+
+def _unverified(statuses: list[str]) -> SolverError:
+    return SolverError(f"Clarabel ended with {', '.join(statuses)}, and its answer could not be verified.")

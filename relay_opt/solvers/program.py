@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from relay_opt.forms import Cones, Constraint
-from relay_opt.forms.base import symmetric_basis
+from relay_opt.forms.base import real_embedding, symmetric_basis
 from relay_opt.solvers import clarabel_adapter
 from relay_opt.solvers.relaxed import CAP_MARGIN
 from relay_opt.values import RealArray
@@ -25,11 +25,13 @@ class Evidence:
     """Both sides of the optimum, recomputed from the solver's points.
 
     No feasible W has less power than `bound`. `factors` give a feasible W of power `power`, unless that is infinite.
+    `ceiling` bounds φ, less the caps' share, over all W with tr V = 1.
     """
 
     bound: float
     power: float
     factors: NDArray[Any]
+    ceiling: float
     status: str
 
 
@@ -61,7 +63,7 @@ def run(cones: Cones, constraint: Constraint, caps: RealArray | None, size: Real
         lift = (np.ones(order), (places, np.full(order, coordinates + 3)))
         rows.append(block @ scaling + sparse.csr_array(lift, shape=(block.shape[0], coordinates + 4)))
         kinds.append(clarabel.PSDTriangleConeT(order))
-    rows.append(_as_real_triangle(cones.basis, relays) @ sparse.eye_array(coordinates, coordinates + 4))
+    rows.append(_as_real_triangle(cones.basis) @ sparse.eye_array(coordinates, coordinates + 4))
     kinds.append(clarabel.PSDTriangleConeT(_order(rows[-1].shape[0])))
     matrix = sparse.vstack(rows, format="csc")
     # The tiny costs keep spread and dip bounded where their weights are 0.
@@ -71,9 +73,14 @@ def run(cones: Cones, constraint: Constraint, caps: RealArray | None, size: Real
     top_dual, spread_dual, *block_duals, _ = np.split(dual, np.cumsum([row.shape[0] for row in rows[:-1]]))
     weight = max(top_dual[1], 1e-300)
     gradient = _supergradient(cones, constraint, spread_dual / weight, [each / weight for each in block_duals])
-    bound = _power_bound(gradient, caps, np.maximum(top_dual[4:-1], 0) / weight, size)
+    spare = 1.0
+    if caps is not None:
+        prices = np.maximum(top_dual[4:-1], 0) / weight
+        prices /= max(1.0, prices.sum())
+        gradient, spare = gradient - np.diag(prices / caps), max(0.0, 1 - prices.sum())
+    balanced = gradient / np.sqrt(np.outer(size, size))
     power, factors = _feasible_point(cones, constraint, caps, primal[:coordinates], size)
-    return Evidence(bound, power, factors, status)
+    return Evidence(_power_bound(balanced, spare, size), power, factors, np.linalg.eigvalsh(balanced)[-1], status)
 
 
 def _order(triangle_length: int) -> int:
@@ -85,13 +92,12 @@ def _unpack(triangle: RealArray) -> RealArray:
     return (symmetric_basis(order) @ triangle).reshape(order, order)
 
 
-def _as_real_triangle(basis: sparse.csc_array, relays: int) -> sparse.csr_array:
-    """The map from coordinates to the triangle of W, or of [[Re W, −Im W], [Im W, Re W]] if W is complex."""
+def _as_real_triangle(basis: sparse.csc_array) -> sparse.csr_array:
+    """The map from coordinates to the triangle of W, or of its real embedding if W is complex."""
     if basis.dtype.kind != "c":
         return sparse.eye_array(basis.shape[1], format="csr")
-    entries = basis.toarray().T.reshape(-1, relays, relays)
-    embedded = np.block([[entries.real, -entries.imag], [entries.imag, entries.real]])
-    return sparse.csr_array(symmetric_basis(2 * relays).T @ embedded.reshape(len(entries), -1).T)
+    embedding = real_embedding(basis)
+    return sparse.csr_array(symmetric_basis(math.isqrt(len(embedding))).T @ embedding)
 
 
 def _supergradient(
@@ -114,19 +120,16 @@ def _supergradient(
     return (cones.basis @ gradient).reshape(relays, relays)
 
 
-def _power_bound(gradient: NDArray[Any], caps: RealArray | None, prices: RealArray, size: RealArray) -> float:
-    """For prices ν ≥ 0 on the caps, a feasible W has 1 − Σν ≤ (G − Diag(ν/caps))•W ≤ λ_max · tr W."""
-    spare = 1.0
-    if caps is not None:
-        prices = prices / max(1.0, prices.sum())
-        gradient, spare = gradient - np.diag(prices / caps), max(0.0, 1 - prices.sum())
-    felt = gradient.any(axis=0)  # a relay that φ does not depend on can change neither verdict
+def _power_bound(balanced: NDArray[Any], spare: float, size: RealArray) -> float:
+    """For prices ν ≥ 0 on the caps, a feasible W has `spare` = 1 − Σν ≤ (G − Diag(ν/caps))•W ≤ λ_max · tr W.
+
+    `balanced` is that matrix in V's coordinates, where a weak relay counts as much as a strong one.
+    """
+    felt = balanced.any(axis=0)  # a relay that φ does not depend on can change neither verdict
     if not felt.any():
         return math.inf
-    gradient, size = gradient[np.ix_(felt, felt)], size[felt]
-    # Allow for rounding in V's coordinates, where a weak relay counts as much as a strong one.
-    balanced = gradient / np.sqrt(np.outer(size, size))
-    balanced += 1e-14 * abs(balanced).max() * np.eye(len(size))
+    size = size[felt]
+    balanced = balanced[np.ix_(felt, felt)] + 1e-14 * abs(balanced).max() * np.eye(len(size))  # allow for rounding
     if _is_definite(-balanced):
         return math.inf
     low, high = 1e-200, 1e200

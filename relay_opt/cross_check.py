@@ -1,52 +1,64 @@
 """The general complex form through CVXPY: a second opinion on the fast path, and the baseline for its speed."""
 
 import math
+import warnings
 
 import cvxpy as cp
 import numpy as np
 
-from relay_opt.errors import SolverError
-from relay_opt.forms import Constraint, GeneralForm
-from relay_opt.forms.base import symmetric_basis
+from relay_opt.errors import InvalidInput, SolverError
+from relay_opt.forms import GeneralForm
+from relay_opt.forms.base import real_embedding, symmetric_basis
+from relay_opt.methods.convex import Convex
+from relay_opt.pipeline import plan
 from relay_opt.problem import Problem
 from relay_opt.scaling import scale
 
 
-def power_bound(problem: Problem, constraint: Constraint, solver: str = "CLARABEL") -> float:
+def power_bound(problem: Problem, method: str = "m4", solver: str = "CLARABEL") -> float:
     """The relaxation's least power in the user's units, or infinity, as the solver reports it and with no proof.
 
     It maximises φ at unit power. With power limits it first maximises φ within them, and then minimises the power.
     """
-    network = scale(problem)
+    convex = plan(problem, method, {})[0][0].solve
+    if not isinstance(convex, Convex):
+        raise InvalidInput("method", "has no relaxation")
+    assert problem.max_outage is not None
+    network, constraint = scale(problem), convex.constraint(problem.max_outage)
     if not network.relays:
         return math.inf
     cones = GeneralForm(network, constraint).cones()
     x = cp.Variable(len(cones.mean))
-    matrix = cp.reshape(cones.basis @ x, (network.relays, network.relays), order="C")
-    powers = cones.basis[np.arange(network.relays) * (network.relays + 1)].real @ x
-    value, rules = cones.mean @ x, [matrix >> 0]
+    diagonal = cones.basis.toarray()[:: network.relays + 1].real
+    value, rules = cones.mean @ x, [_semidefinite(real_embedding(cones.basis) @ x)]
     if constraint.spread_weight:
         value -= constraint.spread_weight * cp.norm(cones.spread @ x)
     for block in cones.blocks:
         order, dip = 4 * network.relays, cp.Variable(nonneg=True)
-        rules.append(
-            cp.reshape(symmetric_basis(order) @ block @ x, (order, order), order="C") + dip * np.eye(order) >> 0
-        )
+        rules.append(_semidefinite(symmetric_basis(order) @ block @ x + dip * np.eye(order).ravel()))
         value -= constraint.dip_weight * dip
 
+    power = diagonal.sum(axis=0) @ x
     if network.caps is None:
-        best = _optimum(cp.Maximize(value), [*rules, cp.sum(powers) == 1], solver)
+        best = _optimum(cp.Maximize(value), [*rules, power == 1], solver)
         return network.unit / best if best > 0 else math.inf
-    rules.append(powers <= network.caps)
+    rules.append(diagonal @ x <= network.caps)
     if _optimum(cp.Maximize(value), rules, solver) < 1:
         return math.inf
-    return network.unit * _optimum(cp.Minimize(cp.sum(powers)), [*rules, value >= 1], solver)
+    return network.unit * _optimum(cp.Minimize(power), [*rules, value >= 1], solver)
+
+
+def _semidefinite(raveled: cp.Expression) -> cp.Constraint:
+    order = math.isqrt(raveled.size)
+    return cp.PSD(cp.reshape(raveled, (order, order), order="F"))
 
 
 def _optimum(objective: cp.Maximize | cp.Minimize, rules: list[cp.Constraint], solver: str) -> float:
     model = cp.Problem(objective, rules)
     try:
-        model.solve(solver=solver)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            model.solve(solver=solver)
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a Rust panic is no Exception
