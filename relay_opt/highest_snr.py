@@ -82,7 +82,7 @@ def _search(problem: Problem, method: Method, options: Options, budget: float) -
         )
     target, found = step / _STEPS_PER_DB, results[step]
     message = f"{target:g} dB is the highest SNR target that {method.name} meets within the limits. {found.message}"
-    return MaxSnrResult(**(vars(found) | {"message": message}), snr_target_db=target)
+    return MaxSnrResult(**vars(dataclasses.replace(found, message=message)), snr_target_db=target)
 
 
 def _first_guess(problem: Problem, budget: float) -> int:
@@ -119,7 +119,7 @@ def _last_met(meets: Callable[[int], bool], guess: int) -> int | None:
 
 def _is_settled(result: Result) -> bool:
     """Whether it is proven that no design does better than `result`."""
-    gap_db = result.relaxation and result.relaxation.gap_db
+    gap_db = None if result.relaxation is None else result.relaxation.gap_db
     return result.status == "infeasible" or (gap_db is not None and gap_db < 1e-4)
 
 

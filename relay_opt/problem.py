@@ -65,7 +65,7 @@ class Network:
         """An instance from a mapping of its fields. An unknown or a missing one is `InvalidInput` too."""
         fields = {name: item for name, item in cls.__dataclass_fields__.items() if item.init}
         values.known_fields(given, fields)
-        missing = {name: None for name, item in fields.items() if item.default is dataclasses.MISSING}
+        missing: dict[str, Any] = {name: None for name, item in fields.items() if item.default is dataclasses.MISSING}
         return cls(**{**missing, **given})
 
     def _hop_error(self, variance: str, matrix: str) -> HopError:

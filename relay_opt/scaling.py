@@ -129,4 +129,4 @@ def _diagonal_root(variance: RealArray) -> ComplexArray:
 
 def _square(root: ComplexArray) -> ComplexArray:
     """A square root of the same covariance, once the idle relays' rows are gone."""
-    return root if root.shape[0] == root.shape[1] else np.linalg.qr(root.conj().T, mode="r").conj().T
+    return root if root.shape[0] == root.shape[1] else np.linalg.qr(root.conj().T).R.conj().T

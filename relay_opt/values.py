@@ -139,6 +139,7 @@ def powers(value: Any, field: str, relays: int, *, zero_allowed: bool = True) ->
 
 def complex_entry(value: Any, path: tuple[str | int, ...]) -> complex:
     """One finite complex number, in any of the accepted spellings."""
+    first: Any
     if isinstance(value, (complex, np.complexfloating)):
         first, second = value.real, value.imag
     elif (isinstance(value, _LISTS) and len(value) == 2) or (isinstance(value, np.ndarray) and value.shape == (2,)):

@@ -23,7 +23,7 @@ class GeneralForm:
     def __init__(self, network: Scaled, constraint: Constraint) -> None:
         self.network, self.constraint = network, constraint
         self._basis = hermitian_basis(network.relays)
-        f_outer, g_outer = np.outer(network.f, network.f.conj()), np.outer(network.g, network.g.conj())
+        f_outer, g_outer = np.outer(network.f, network.f), np.outer(network.g, network.g)
         self._mean = self._linear((f_outer - np.diag(network.noise)) * g_outer)
         self._quadratic = np.zeros((0, 0, len(self._mean)))
         if constraint.quartic:
@@ -38,12 +38,12 @@ class GeneralForm:
             covariance = covariance + np.outer(shift, shift)
         self._spread = _factor(covariance)
 
-    def _linear(self, matrices: ComplexArray) -> RealArray:
+    def _linear(self, matrices: NDArray[Any]) -> RealArray:
         """The coefficients of x ↦ Σ W_ij Y_ij, for each Hermitian Y along the last two axes."""
         flat = matrices.reshape(-1, self._basis.shape[0])
         return (flat @ self._basis).real.reshape(*matrices.shape[:-2], -1)
 
-    def _exact_moments(self, f_outer: ComplexArray, g_outer: ComplexArray) -> tuple[RealArray, RealArray]:
+    def _exact_moments(self, f_outer: RealArray, g_outer: RealArray) -> tuple[RealArray, RealArray]:
         """How far the errors shift Y's mean, and Y's covariance. Y is a product of two independent factors."""
         f_cov, g_cov = (root @ root.conj().T for root in self.network.roots())
         f_mean, g_mean = f_outer + f_cov - np.diag(self.network.noise), g_outer + g_cov
@@ -62,10 +62,10 @@ class GeneralForm:
         df, dg = np.vstack([f_root, 1j * f_root, zero, zero]), np.vstack([zero, zero, g_root, 1j * g_root])
         path, d_path, noise = network.f * network.g, df * network.g + dg * network.f, np.diag(network.noise)
         # Re Σ W_ij Y_ij sees only Y's Hermitian part, so 2 a bᴴ stands for a bᴴ + b aᴴ.
-        slope = 2 * (d_path[:, :, None] * path.conj() - noise * (dg * network.g.conj())[:, None, :])
+        slope = 2 * (d_path[:, :, None] * path - noise * (dg * network.g)[:, None, :])
         curve = self._linear(
             np.einsum("ai,bj->abij", d_path, d_path.conj())
-            + 2 * (df[:, None] * dg)[..., None] * path.conj()
+            + 2 * (df[:, None] * dg)[..., None] * path
             - noise * (dg[:, None] * dg.conj())[..., None]
         )
         return self._linear(slope), (curve + curve.swapaxes(0, 1)) / 2
@@ -92,8 +92,8 @@ class GeneralForm:
         return Cones(self._basis, self._mean, sparse.csr_array(self._spread), tuple(blocks))
 
 
-def _outer_covariance(outer: ComplexArray, cov: ComplexArray) -> ComplexArray:
-    """The covariance of the raveled u uᴴ, for u ~ CN(m, cov) and outer = m mᴴ, with no terms that cancel."""
+def _outer_covariance(outer: RealArray, cov: ComplexArray) -> ComplexArray:
+    """The covariance of the raveled u uᴴ, for u ~ CN(m, cov) and outer = m mᵀ, with no terms that cancel."""
     return np.kron(cov, (outer + cov).T) + np.kron(outer, cov.T)
 
 
@@ -103,4 +103,4 @@ def _factor(covariance: RealArray) -> RealArray:
     divisor = np.where(size > 0, size, 1)
     eigenvalues, vectors = np.linalg.eigh(covariance / np.outer(divisor, divisor))
     root = np.sqrt(np.maximum(eigenvalues, 0) + 1e-15 * eigenvalues[-1])[:, None] * vectors.T
-    return np.linalg.qr(root, mode="r") * size
+    return np.linalg.qr(root).R * size

@@ -43,7 +43,7 @@ class Convex:
             return Outcome("infeasible", advice.no_path(network))
         form = form_for(network, self.constraint(outage))
         direction = direct.solve(form) if isinstance(form, ReducedForm) else None
-        relaxed = direction and direction.relaxed
+        relaxed = None if direction is None else direction.relaxed
         if relaxed is None and network.relays <= self.max_conic_relays:
             relaxed = conic.solve(form, None)
         if relaxed is None:

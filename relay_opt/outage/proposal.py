@@ -50,7 +50,8 @@ class Proposal:
         closed_form = not network.g_var[used].any() or (
             not network.f_var[used].any() and (used.sum() == 1 or not network.noise[used].any())
         )
-        untilted = np.zeros_like(channels.mean), np.broadcast_to(np.eye(channels.root.shape[1]), channels.root.shape)
+        identity = np.eye(channels.root.shape[1], dtype=complex)
+        untilted = np.zeros_like(channels.mean), np.broadcast_to(identity, channels.root.shape)
         first = self._tilt_from(*untilted)
         self._tilt = self._tilt_from(first.centre, first.spread)
         if closed_form or not self._tilt.log_bound < _NOT_RARE:
@@ -75,7 +76,7 @@ class Proposal:
         eigenvalues, vectors = np.linalg.eigh(curve)
         beta = _adjoint(vectors) @ slope
         constant = np.vdot(mean, form @ mean).real + (self.floor / s + s) / 2
-        theta, log_bound = chernoff.tilt(constant, eigenvalues.ravel(), abs(beta.ravel()) ** 2)
+        theta, log_bound = chernoff.tilt(constant, np.ravel(eigenvalues).astype(float), abs(beta.ravel()) ** 2)
         room = (1 - theta * eigenvalues)[..., None]
         centre = vectors @ (theta * beta / room)
         spread = vectors @ (_adjoint(vectors) / np.sqrt(room))

@@ -36,14 +36,16 @@ def solve(form: ReducedForm, free: Relaxed) -> Relaxed | None:
         nonlocal bound, weights
         deadline.check()
         prices = 1 + unit * x
-        cheapened = {"f": network.f / np.sqrt(prices), "f_var": network.f_var / prices, "noise": network.noise / prices}
-        relaxed = direct.solve(ReducedForm(dataclasses.replace(network, **cheapened), form.constraint)).relaxed
+        # A relay that pays p for its power is one with 1/p of the power gain.
+        f, f_var, noise = network.f / np.sqrt(prices), network.f_var / prices, network.noise / prices
+        weakened = dataclasses.replace(network, f=f, f_var=f_var, noise=noise)
+        relaxed = direct.solve(ReducedForm(weakened, form.constraint)).relaxed
         if relaxed is None or relaxed.infeasible:
             raise _Stop
         if relaxed.bound > (prices @ caps) * (1 + 1e-12):
             bound = math.inf
             raise _Stop
-        bound, weights = max(bound, relaxed.bound - (prices - 1) @ caps), relaxed.factors[0] / np.sqrt(prices)
+        bound, weights = max(bound, relaxed.bound - float((prices - 1) @ caps)), relaxed.factors[0] / np.sqrt(prices)
         excess = weights**2 - tight
         if (excess <= CAP_MARGIN / 2 * caps).all() and weights @ weights <= bound * (1 + GOOD_GAP / 2):
             raise _Stop
@@ -57,4 +59,4 @@ def solve(form: ReducedForm, free: Relaxed) -> Relaxed | None:
     if bound == math.inf:
         return Relaxed(math.inf, weights[:0], "direct")
     z, _ = rounding.cheapest(form, weights[None])
-    return Relaxed(float(bound), z[None], "direct") if z is not None and z @ z <= bound * (1 + GOOD_GAP) else None
+    return Relaxed(bound, z[None], "direct") if z is not None and z @ z <= bound * (1 + GOOD_GAP) else None

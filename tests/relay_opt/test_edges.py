@@ -102,7 +102,7 @@ def test_a_large_relaxation_that_nothing_settles_claims_nothing():
 
 
 @pytest.mark.parametrize(
-    ("method", "variance"), [*itertools.product(["m4", "m2", "cantelli"], [2e-5, 0.01]), ("b2", 0.004)]
+    ("method", "variance"), [*itertools.product(["m4", "m2", "cantelli"], [2e-5, 0.01]), ("b2", 0.01)]
 )
 def test_the_advised_outage_is_enough(method, variance):
     problem = rayleigh(3, variance=variance, snr_target_db=17, max_outage=1e-9)
