@@ -20,6 +20,8 @@ from tests.support.server import STARTUP_SECONDS, Server, wait_until
 
 Call = tuple[str, Any]
 
+_PATIENCE_SECONDS = 330  # past the time limit of a batch
+
 
 class Findings(NamedTuple):
     """`codes` counts HTTP statuses, with 0 for no answer. `different` counts 200s unlike the quiet server's."""
@@ -38,7 +40,7 @@ def send(server: Server, calls: list[Call], clients: int) -> list[tuple[int, Any
 
     def post(call: Call) -> tuple[int, Any]:
         try:
-            response = server.client.post(call[0], json=call[1])
+            response = server.client.post(call[0], json=call[1], timeout=_PATIENCE_SECONDS)
         except httpx.TransportError:
             return 0, None
         return response.status_code, timeless(response.json())

@@ -34,7 +34,9 @@ class Metrics(Collector):
         designs = prometheus.Counter(
             "relay_opt_designs", "Designs, batch items included, by status.", ["method", "status"], registry=registry
         )
-        self._requests, self._seconds, self._designs = (cache(each.labels) for each in (requests, seconds, designs))
+        self._requests = cache(requests.labels)
+        self._seconds = cache(seconds.labels)
+        self._designs = cache(designs.labels)
         prometheus.ProcessCollector(registry=registry)
         registry.register(self)
 

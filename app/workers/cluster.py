@@ -90,7 +90,8 @@ class Cluster(Workers):
         client = distributed.Client(self._address, asynchronous=True, set_as_default=False, timeout=_SILENCE_SECONDS)
         try:
             await client
-            connection = client.scheduler_comm
+            scheduler, connection = client.scheduler, client.scheduler_comm
+            assert scheduler is not None
             await client.run_on_scheduler(_import_here)
             await client.register_plugin(WarmUp())
             self._client, self._lost = client, asyncio.Event()
@@ -98,7 +99,7 @@ class Cluster(Workers):
             known: dict[str, Any] = {}
             # The client reconnects by itself, but a scheduler that has restarted knows nothing of the plugin.
             while client.status == "running" and client.scheduler_comm is connection:
-                workers = (await asyncio.wait_for(client.scheduler.identity(n_workers=-1), _SILENCE_SECONDS))["workers"]
+                workers = (await asyncio.wait_for(scheduler.identity(n_workers=-1), _SILENCE_SECONDS))["workers"]
                 self.restarts["died"] += len(known.keys() - workers.keys())
                 known = workers
                 self.capacity = sum(worker["nthreads"] for worker in workers.values() if worker["status"] == "running")

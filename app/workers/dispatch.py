@@ -21,7 +21,6 @@ from relay_opt.errors import TimeLimitExceeded
 
 log = logging.getLogger(__name__)
 
-_SMALL_BODY = 32 * 1024  # parsed in well under a millisecond, so the event loop may do it
 _SCREEN_AFTER_SECONDS = 0.2
 _OVERRUN_SECONDS = 0.25
 
@@ -95,7 +94,7 @@ class Dispatcher:
             self.admitted -= 1
 
     async def _own_time_limit(self, body: bytes) -> float | None:
-        if len(body) <= _SMALL_BODY:
+        if len(body) <= tasks.SMALL_BODY:
             return tasks.time_limit(body)
         return await self._run(self.clerk, tasks.time_limit, body)
 

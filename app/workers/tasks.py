@@ -10,12 +10,13 @@ from typing import Any, Literal, NamedTuple
 import relay_opt
 from app import documents, examples, jobs
 from app.workers.interface import Defect, attempt
-from relay_opt import deadline, values
+from relay_opt import deadline, limits, values
 from relay_opt.errors import InvalidInput
 
 Job = Literal["design", "max_snr", "outage"]
 
 BATCH_FIELDS = ("requests", "time_limit_s")
+SMALL_BODY = 32 * 1024  # bytes that parse in well under a millisecond
 
 _SOLVE: dict[Job, Callable[[Any], jobs.Document]] = {
     "design": jobs.design,
@@ -57,13 +58,13 @@ def rehearse() -> None:
 
 def answer(job: Job, body: bytes, seconds: float) -> Answer:
     """Solve one request within `seconds`."""
-    result = _solve(job, documents.decode(body), seconds)
+    result = _solve(job, _decode(body), seconds)
     return Answer(documents.encode(result), {} if job == "outage" else {(result["method"], result["status"]): 1})
 
 
 def screen(job: Job, body: bytes) -> None:
     """Refuse an invalid request, without solving it."""
-    _CHECK[job](documents.decode(body))
+    _CHECK[job](_decode(body))
 
 
 def may_set_time_limit(body: bytes) -> bool:
@@ -73,20 +74,18 @@ def may_set_time_limit(body: bytes) -> bool:
 
 def time_limit(body: bytes) -> float | None:
     """The request's own time limit."""
-    return _time_limit(documents.decode(body))
+    return _time_limit(_decode(body))
 
 
 def split_batch(body: bytes, max_items: int) -> tuple[list[bytes], float | None]:
     """A batch's items and its own time limit. Items are pickled, since JSON would turn NaN into a harmless null."""
-    too_many = InvalidInput("requests", f"has more items than the limit of {max_items}; split the batch")
-    if documents.count_containers(body, depth=3) > max_items:
-        raise too_many
-    batch = jobs.given_fields(documents.decode(body), BATCH_FIELDS)
+    items = "items; split the batch"
+    batch = jobs.given_fields(documents.decode(body, max_items, of=items), BATCH_FIELDS)
     requests = batch.get("requests")
     if not isinstance(requests, list):
         raise InvalidInput("requests", "is required" if requests is None else "must be a list of design requests")
-    if len(requests) > max_items:
-        raise too_many
+    if len(requests) > max_items:  # under a name spelled with escapes
+        raise InvalidInput("requests", f"is past the limit of {max_items} {items}")
     return [pickle.dumps(request) for request in requests], _time_limit(batch)
 
 
@@ -106,6 +105,11 @@ def answer_slice(items: list[bytes], first: int, item_seconds: float, slice_seco
         if time.monotonic() >= end:
             break
     return Slice(len(bodies), Answer(b",".join(bodies), dict(tally)), traces)
+
+
+def _decode(body: bytes) -> Any:
+    """Parsing takes up to 25 times a body's size in memory, so a large one has its lists measured first."""
+    return documents.decode(body, limits.MAX_RELAYS if len(body) > SMALL_BODY else None, of="relays")
 
 
 def _solve(job: Job, document: Any, seconds: float) -> jobs.Document:

@@ -11,7 +11,7 @@ from tests.support.requests import rayleigh
 
 
 def complaint(response):
-    assert response.status_code == 422, response.text
+    assert response.status_code == 422, response.text[:300]
     (only,) = response.json()["detail"]
     assert only.keys() == {"loc", "msg", "type"}
     assert only["loc"][0] == "body"
@@ -39,8 +39,9 @@ def complaint(response):
         ({"monte_carlo": {"sample": None}}, ["monte_carlo", "sample"], "samples"),
         ({"monte_carlo": {"samples": 1e8}}, ["monte_carlo", "samples"], "limit of 10000000"),
         ({"f": [1] * 1025}, ["f"], "limit of 1024"),
+        ({"g": [[0, 1]] * 200_000}, ["g"], "limit of 1024 relays"),
         (rayleigh(0, 100, monte_carlo={"samples": 1e7}), ["monte_carlo", "samples"], "times relays"),
-        (rayleigh(0, 500, relay_power_limit=1), ["f"], "past the limit"),
+        (rayleigh(0, 500, method="exact"), ["f"], "past the limit"),
     ],
 )
 def test_invalid_design(client, change, path, cause):
