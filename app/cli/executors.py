@@ -19,13 +19,14 @@ _RESUME = "What was finished is kept: repeat the command to resume"
 @contextmanager
 def local(workers: int | None) -> Iterator[Executor]:
     """One process a usable CPU, unless `workers` says otherwise. They end with this process, however it ends."""
+    others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers or joblib.cpu_count(), multiprocessing.get_context("spawn"), _follow_parent)
     try:
         yield pool
     except BrokenExecutor:
         raise exits.Failure(f"a worker process died. {_RESUME}", exits.FAILED) from None
     finally:
-        for child in multiprocessing.active_children():
+        for child in set(multiprocessing.active_children()) - others:
             child.terminate()
         pool.shutdown()
 
@@ -60,6 +61,9 @@ def cluster(address: str) -> Iterator[Executor]:
             exits.say("the cluster has no workers yet; waiting for one")
         try:
             client.register_plugin(WarmUp())
+        except Exception as error:  # whatever the scheduler or a worker raised
+            raise exits.Failure(f"--scheduler: the cluster cannot run relay-opt ({error!r})", exits.FAILED) from None
+        try:
             yield client.get_executor(pure=False)
         except (CancelledError, distributed.KilledWorker, distributed.comm.CommClosedError):
             raise exits.Failure(f"the cluster lost its scheduler or its workers. {_RESUME}", exits.FAILED) from None

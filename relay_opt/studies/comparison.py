@@ -83,9 +83,9 @@ def _setting_tables(results: Results, setting: dict[str, Any]) -> Iterator[Table
     variance, outage, channels = setting["error_var"], setting["max_outage"], setting["channels"]
     feasibility, ranks, randomization = [], [], []
     outcomes, published = [], []
-    for method, rates in setting["methods"].items():
-        for at, target in enumerate(setting["snr_target_db"]):
-            (point,) = results.points(f_error_var=variance, max_outage=outage, snr_target_db=target)
+    for at, target in enumerate(setting["snr_target_db"]):
+        (point,) = results.points(f_error_var=variance, max_outage=outage, snr_target_db=target)
+        for method, rates in setting["methods"].items():
             designs, column = results.at(point, method), f"{target} dB"
             theirs = Rate(round(rates["feasible"][at] * channels), channels)
             feasible = [design for design in designs if design.feasible]

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from relay_opt.studies import labels, markdown, statistics
 from relay_opt.studies.comparison import PUBLISHED, Cell, Table
 from relay_opt.studies.results import Results
-from relay_opt.studies.statistics import Rate
 
 _POWER_TOLERANCE = 1e-6
 _READING = (
@@ -44,7 +43,8 @@ _TOPICS = {
     ),
     "error mismatch": (
         "Error mismatch",
-        "The same designs, made for an error variance of 0.002, under larger errors on both hops.",
+        "The same designs, made for an error variance of 0.002, under larger errors on both hops. The next section "
+        "tests one cause that a disagreement here could have.",
     ),
     "reread": (
         "Error mismatch, read another way",
@@ -78,7 +78,7 @@ def sections(results: Results, tables: list[Table]) -> Iterator[str]:
 def _tally(table: Table) -> tuple[str, ...]:
     tested = sum(cell.p_value is not None for cell in table.cells)
     differ = sum(cell.differs for cell in table.cells)
-    by_chance = f"up to {statistics.LEVEL * tested:.1f}"
+    by_chance = f"up to {statistics.LEVEL * tested:.1f}" if tested else markdown.NONE
     return _TOPICS[table.topic][0], table.title, str(tested), str(differ), by_chance, _finding(table)
 
 
@@ -108,8 +108,8 @@ def _cell_text(cell: Cell) -> str:
 
 def _rounding(results: Results) -> Iterator[str]:
     higher = [design for design in results.designs if (design.rank or 1) > 1]
-    found = Rate(sum(design.status == "solved" for design in higher), len(higher))
-    yield f"In all, {found.trials:,} relaxations had a rank above one, and {found.hits:,} of them gave a beamformer."
+    found = sum(design.status == "solved" for design in higher)
+    yield f"In all, {len(higher):,} relaxations had a rank above one, and {found:,} of them gave a beamformer."
 
 
 def _theorem(results: Results) -> Iterator[str]:

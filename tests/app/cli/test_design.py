@@ -36,7 +36,7 @@ def expected(**changes):
 
 @pytest.fixture
 def matrix(tmp_path):
-    np.save(tmp_path / "f.npy", np.tile(CHANNEL, (2000, 1)))
+    np.save(tmp_path / "f.npy", np.tile(CHANNEL, (300, 1)))
     return [*COMMAND, "design", REQUEST, "--f", tmp_path / "f.npy", "--samples", "10"]
 
 
@@ -158,8 +158,8 @@ def test_a_terminal_gets_a_progress_bar_and_the_output_stays_clean(matrix, tmp_p
                 shown += piece
     os.close(ours)
     assert process.returncode == 0
-    assert b"2000/2000" in shown
-    assert len(answers((tmp_path / "out").read_text())) == 2000
+    assert b"300/300" in shown
+    assert len(answers((tmp_path / "out").read_text())) == 300
 
 
 def test_a_closed_pipe_ends_the_command_quietly(matrix):

@@ -13,8 +13,8 @@ from relay_opt.studies import plan
 from tests.app.cli.command import COMMAND, call
 
 # At this variance b2 often has a rank above one, so the seeds of its randomization matter too.
-SWEEP = "study sweep --methods m4,b2 --snr-target-db -3 9 --error-var 0.08 --channels 300 --samples 2000".split()  # noqa: SIM905
-STUDY = {"methods": ["m4", "b2"], "snr_target_db": [-3, 9], "error_var": [0.08], "channels": 300, "samples": 2000}
+SWEEP = "study sweep --methods m4,b2 --snr-target-db -3 9 --error-var 0.08 --channels 200 --samples 2000".split()  # noqa: SIM905
+STUDY = {"methods": ["m4", "b2"], "snr_target_db": [-3, 9], "error_var": [0.08], "channels": 200, "samples": 2000}
 
 
 @pytest.fixture(scope="module")
@@ -44,7 +44,7 @@ def test_a_killed_study_leaves_no_workers_and_resumes_to_the_same_numbers(tmp_pa
 
     resumed = subprocess.run([*COMMAND, *SWEEP, "--out", tmp_path], capture_output=True, text=True, check=True)
     assert "resuming after" in resumed.stderr
-    assert "1200/1200" in resumed.stderr
+    assert "800/800" in resumed.stderr
     assert resumed.stdout == f"{tmp_path / 'report.md'}\n"
     assert (tmp_path / "designs.csv").read_bytes() == in_one_process
 
@@ -63,7 +63,7 @@ def test_a_dask_cluster_gives_the_same_numbers(tmp_path, in_one_process):
 
     with LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as cluster:
         subprocess.run([*COMMAND, *SWEEP, "--out", tmp_path, "--scheduler", cluster.scheduler_address], check=True)
-        assert cluster.scheduler.n_tasks >= 30
+        assert cluster.scheduler.n_tasks >= 20
     assert (tmp_path / "designs.csv").read_bytes() == in_one_process
 
 

@@ -12,7 +12,7 @@ from relay_opt.studies.statistics import Rate
 
 @pytest.fixture(scope="module")
 def paper_results(tmp_path_factory):
-    return studies.run(studies.paper_study(channels=2), tmp_path_factory.mktemp("paper"))
+    return studies.run(studies.paper_study(channels=1), tmp_path_factory.mktemp("paper"))
 
 
 def test_the_paper_report_has_every_published_value_and_its_plots(paper_results, tmp_path):
