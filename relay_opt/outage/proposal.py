@@ -76,7 +76,8 @@ class Proposal:
         eigenvalues, vectors = np.linalg.eigh(curve)
         beta = _adjoint(vectors) @ slope
         constant = np.vdot(mean, form @ mean).real + (self.floor / s + s) / 2
-        theta, log_bound = chernoff.tilt(constant, np.ravel(eigenvalues).astype(float), abs(beta.ravel()) ** 2)
+        pulls: NDArray[Any] = abs(beta.ravel()) ** 2
+        theta, log_bound = chernoff.tilt(constant, eigenvalues.ravel(), pulls)
         room = (1 - theta * eigenvalues)[..., None]
         centre = vectors @ (theta * beta / room)
         spread = vectors @ (_adjoint(vectors) / np.sqrt(room))

@@ -25,6 +25,7 @@ from relay_opt.values import RealArray
 
 _ROUNDS = 12
 _TRUST = 0.2
+_COMFORTABLE = 0.02  # a quantile below this share of the signal is worth a second start
 _SHORTFALL_PRICE = 100.0
 
 
@@ -53,7 +54,15 @@ class Search:
     def free(self, hints: list[NDArray[Any]]) -> Point:
         """The best direction without caps, from the most promising of the convex methods' directions and `hints`."""
         starts = [z / np.linalg.norm(z) for z in (*hints, *_starts(self.network, self.outage)) if z.any()]
-        best = max((self.place(z) for z in starts), key=self._merit)
+        best = self._climb(max((self.place(z) for z in starts), key=self._merit))
+        if best.level.value > _COMFORTABLE * self._signal(best.z)[0]:
+            return best
+        # A relay on its own cannot be cancelled by the others, so at a high enough power only its first hop matters.
+        network, lone = self.network, np.zeros_like(best.z)
+        lone[((network.f - np.sqrt(network.noise)) / np.sqrt(network.f_var + 1e-200)).argmax()] = 1
+        return max(best, self._climb(self.place(lone)), key=self._merit)
+
+    def _climb(self, best: Point) -> Point:
         for _ in range(_ROUNDS):
             if best.level.value == -math.inf:
                 break
@@ -100,7 +109,7 @@ class Search:
     def _merit(self, point: Point) -> float:
         """Quantile per power. While that is negative, per signal: else the weakest relay would look best."""
         value = point.level.value
-        return value / (point.power if value > 0 else self._signal(point.z)[0])
+        return value / (point.power if value > 0 else self._signal(point.z)[0] + 1e-300)
 
     def _stretch(self, point: Point) -> RealArray:
         """Scales for the unknowns that make the curvature in each about the same, with ‖z / stretch‖ = 1."""

@@ -88,3 +88,12 @@ def test_it_says_infeasible_only_with_a_proof():
     assert "relay_power_limit" in starved.message
     blurred = rayleigh(3, f=[1] * 4, f_error_var=0, g_error_var=5, snr_target_db=20, max_outage=0.01)
     assert relay_opt.design(blurred, "exact").status == "no_beamformer"
+
+
+def test_one_loud_relay_serves_where_no_combination_does():
+    problem = rayleigh(
+        0, variance=0.06, f=[1.218, 0.278, 0.397, 0.729], g=[0.214, 0.657, 1.161, 0.825], max_outage=0.01
+    )
+    result = relay_opt.design(problem, "exact")
+    assert result.relay_powers[0] > 0.99 * result.power
+    assert 0.009 < counted_outage(problem, result.w, 10**6) < 0.0103
