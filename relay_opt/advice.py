@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from relay_opt.problem import to_db
@@ -33,10 +34,10 @@ def certified(certificate: Certificate) -> str:
     return f"The outage of w is at most {bound}, at {certificate.confidence:.1%} confidence."
 
 
-def outage_floor(network: Scaled, cause: str, floor: float) -> str:
+def outage_floor(network: Scaled, cause: str, remedy: str, floor: float) -> str:
     return (
         f"No weights meet max_outage: {cause} an outage of at least {0.995 * floor:.3g}. "
-        f"Lower the SNR target{_ceiling_note(_snr_ceiling(network))}, or change that."
+        f"{_switched_off(network)}Lower the SNR target{_ceiling_note(_snr_ceiling(network))}, or {remedy}."
     )
 
 
@@ -77,13 +78,23 @@ def capped(network: Scaled, method: str, free: NDArray[Any], proven: bool = True
     excess = ((abs(free) ** 2).sum(axis=0) / network.caps).max()
     verdict = "is what makes this request infeasible" if proven else "is what kept weights from being found"
     return (
-        f"relay_power_limit {verdict}: {method} meets it without the limits. "
+        f"relay_power_limit {verdict}: {method} has a solution without the limits. "
         f"Raise the limits by {_round_up(to_db(max(excess, 1.001)))} dB, or lower the SNR target."
     )
 
 
 def remedies(network: Scaled, enough: float | None, method: str) -> str:
     """What to change in a request that fails whatever the power."""
+    return _switched_off(network) + _other_remedies(network, enough, method)
+
+
+def _switched_off(network: Scaled) -> str:
+    limit = network.problem.relay_power_limit
+    off = 0 if limit is None else len(limit) - np.count_nonzero(limit)
+    return f"relay_power_limit is 0 for {off} of the relays, which may be the cause. " if off else ""
+
+
+def _other_remedies(network: Scaled, enough: float | None, method: str) -> str:
     ceiling = _snr_ceiling(network)
     if not network.f.dot(network.g):
         return "No relay has a nonzero estimate on both hops. Check the channels, or add a relay."

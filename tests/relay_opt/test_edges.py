@@ -120,6 +120,7 @@ def test_the_advice_names_the_ceiling_or_the_limits():
     refusal = relay_opt.design(problem.replace(relay_power_limit=0.01))
     assert refusal.status == "infeasible"
     assert refusal.message.startswith("relay_power_limit is what makes")
+    assert "relay_power_limit is 0 for 3" in relay_opt.design(problem.replace(relay_power_limit=[0, 0, 0, 9])).message
     raised = 0.01 * 10 ** (float(re.search(r"by ([\d.]+) dB", refusal.message)[1]) / 10)
     assert relay_opt.design(problem.replace(relay_power_limit=raised)).status == "solved"
     assert (

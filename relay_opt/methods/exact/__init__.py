@@ -27,12 +27,12 @@ _USUAL_AIM = 0.975
 def _solve(network: Scaled, outage: float, options: Options) -> Outcome:
     if not (network.f_var.any() or network.g_var.any()):
         return _without_errors(network, outage, options)
-    for floor, cause in (
-        (impossible.floor_from_relay_noise(network), "relay noise and the first hop's error leave"),
-        (impossible.floor_from_caps(network), "relay_power_limit leaves"),
+    for floor, cause, remedy in (
+        (impossible.floor_from_relay_noise(network), "relay noise and the first hop's error leave", "add relays"),
+        (impossible.floor_from_caps(network), "relay_power_limit leaves", "raise the limits"),
     ):
         if floor > outage:
-            return Outcome("infeasible", advice.outage_floor(network, cause, floor))
+            return Outcome("infeasible", advice.outage_floor(network, cause, remedy, floor))
 
     # A design with a proof is one that this method must match, and a start for its search.
     proven = _proven_designs(network, outage, options)
