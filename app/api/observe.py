@@ -8,7 +8,8 @@ from typing import Any
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app.api import logs, responses
+from app import logs
+from app.api import responses
 from app.api.metrics import Metrics
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ import socket
 
 import uvicorn
 
-from app.api import logs
+from app import logs
 from app.api.application import create_app
 from app.settings import Settings
 

@@ -1,5 +1,6 @@
 """Where a study's blocks run: local processes, or a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -50,12 +51,12 @@ def cluster(address: str) -> Iterator[Executor]:
         from app.workers.cluster import WarmUp
     except ImportError:
         raise exits.Failure("--scheduler needs Dask: install the extra, relay-opt[dask]") from None
+    _check_address(address)
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs a traceback for a lost scheduler
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (ValueError, TypeError):
-        raise exits.Failure("--scheduler: must look like tcp://HOST:PORT") from None
-    except OSError:
-        raise exits.Failure(f"--scheduler: no Dask scheduler answers at {address}", exits.FAILED) from None
+    except (OSError, RuntimeError, TypeError, ValueError) as error:  # the last three: TLS is not set up, or a bad port
+        raise exits.Failure(f"--scheduler: cannot connect to {address} ({error})", exits.FAILED) from None
     with client:
         if not client.nthreads():
             exits.say("the cluster has no workers yet; waiting for one")
@@ -67,3 +68,15 @@ def cluster(address: str) -> Iterator[Executor]:
             yield client.get_executor(pure=False)
         except (CancelledError, distributed.KilledWorker, distributed.comm.CommClosedError):
             raise exits.Failure(f"the cluster lost its scheduler or its workers. {_RESUME}", exits.FAILED) from None
+
+
+def _check_address(address: str) -> None:
+    from pydantic import ValidationError
+
+    from app.settings import Settings
+
+    try:
+        Settings(scheduler=address)
+    except ValidationError as error:
+        if any(fault["loc"] == ("scheduler",) for fault in error.errors()):
+            raise exits.Failure("--scheduler: must look like tcp://HOST:PORT") from None

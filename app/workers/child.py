@@ -6,19 +6,21 @@ and shares most of its memory. Each socket that the server sends over FD gets a 
 
 import contextlib
 import gc
+import logging
 import os
 import signal
 import socket
 import sys
-import traceback
 from typing import NoReturn
 
+from app import logs
 from app.workers import frames, tasks
 from app.workers.interface import attempt
 
 
 def main(control: socket.socket) -> None:
     """Fork workers on demand. When the server goes, however it goes, end them all."""
+    logs.configure("warning")
     tasks.warm_up()
     gc.collect()
     gc.freeze()  # or each worker's first full collection would copy every shared page
@@ -47,7 +49,7 @@ def _work(line: socket.socket) -> NoReturn:
     except (EOFError, ConnectionError):
         pass
     except BaseException:
-        traceback.print_exc()
+        logging.exception("worker_failed")
     finally:
         os._exit(0)
 

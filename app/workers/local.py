@@ -59,12 +59,13 @@ class LocalPool(Workers):
             )
 
     async def _live_once(self) -> Process | None:
+        loop = asyncio.get_running_loop()
         try:
             line = await self._template.fork()
+            _, process = await loop.create_unix_connection(lambda: Process(self._offer), sock=line)
         except OSError as error:
             log.warning("worker_not_started", extra={"fields": {"cause": str(error)}})
             return None
-        _, process = await asyncio.get_running_loop().create_unix_connection(lambda: Process(self._offer), sock=line)
         try:
             await process.ended.wait()
         finally:

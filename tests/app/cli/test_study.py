@@ -96,6 +96,7 @@ def test_a_sweep_reads_channel_files_and_works_without_matplotlib(capsys, monkey
         ("paper --channels 1e6", "past the limit"),
         ("paper --seed -1", "--seed"),
         ("paper --workers 0", "--workers"),
+        ("paper --scheduler foo://", "--scheduler: must look like"),
         ("sweep --methods m4 m5", "--methods"),
         ("sweep --max-outage 0.1 1", "--max-outage"),
         ("sweep --methods exact --max-outage 0.9", "--max-outage"),
