@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 MIB = 2**20
+SCHEDULER_ADDRESS = r"^((tcp|tls)://)?[^/\s]+:[0-9]{1,5}$"
 
 Seconds = Annotated[float, Field(gt=0, le=86_400)]
 LogLevel = Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)]
@@ -19,7 +20,7 @@ class Settings(BaseSettings):
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=0, le=65535)
     workers: int | None = Field(None, ge=1, le=1024)
-    scheduler: str | None = Field(None, pattern=r"^((tcp|tls)://)?[^/\s]+:[0-9]{1,5}$")
+    scheduler: str | None = Field(None, pattern=SCHEDULER_ADDRESS)
     api_key: Annotated[SecretStr, BeforeValidator(str.strip), Field(min_length=1)] | None = None
     time_limit_s: Seconds = 30
     batch_time_limit_s: Seconds = 300

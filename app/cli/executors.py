@@ -3,6 +3,7 @@
 import logging
 import multiprocessing
 import os
+import re
 import signal
 import threading
 from collections.abc import Iterator
@@ -12,6 +13,7 @@ from contextlib import contextmanager
 import joblib
 
 from app.cli import exits
+from app.settings import SCHEDULER_ADDRESS
 
 _CONNECT_SECONDS = 10
 _RESUME = "What was finished is kept: repeat the command to resume"
@@ -51,7 +53,8 @@ def cluster(address: str) -> Iterator[Executor]:
         from app.workers.cluster import WarmUp
     except ImportError:
         raise exits.Failure("--scheduler needs Dask: install the extra, relay-opt[dask]") from None
-    _check_address(address)
+    if not re.match(SCHEDULER_ADDRESS, address):
+        raise exits.Failure("--scheduler: must look like tcp://HOST:PORT")
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)  # it logs a traceback for a lost scheduler
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -68,15 +71,3 @@ def cluster(address: str) -> Iterator[Executor]:
             yield client.get_executor(pure=False)
         except (CancelledError, distributed.KilledWorker, distributed.comm.CommClosedError):
             raise exits.Failure(f"the cluster lost its scheduler or its workers. {_RESUME}", exits.FAILED) from None
-
-
-def _check_address(address: str) -> None:
-    from pydantic import ValidationError
-
-    from app.settings import Settings
-
-    try:
-        Settings(scheduler=address)
-    except ValidationError as error:
-        if any(fault["loc"] == ("scheduler",) for fault in error.errors()):
-            raise exits.Failure("--scheduler: must look like tcp://HOST:PORT") from None

@@ -32,7 +32,15 @@ class WarmUp(distributed.WorkerPlugin):
 
     async def setup(self, worker: distributed.Worker) -> None:
         os.environ.update(ONE_THREAD)  # for the libraries that have yet to start their threads
-        await asyncio.to_thread(tasks.warm_up)
+        # A worker that joins says that it is running before its plugins are set up, and would be given tasks.
+        running = worker.status == distributed.Status.running
+        if running:
+            worker.status = distributed.Status.paused
+        try:
+            await asyncio.to_thread(tasks.warm_up)
+        finally:
+            if running and worker.status == distributed.Status.paused:
+                worker.status = distributed.Status.running
         threadpoolctl.threadpool_limits(1)
 
 

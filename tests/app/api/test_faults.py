@@ -125,7 +125,7 @@ def test_answers_do_not_change_while_workers_are_killed(server):
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_the_long_runs_work_in_short_form(server):
     """Each raises unless every request got its answer. Their figures are for the benchmarks to judge."""
-    assert min(memory.growth(server, warm_up=30, requests=60)) > 0
+    assert min(memory.growth(server, warm_up=100, requests=100)) > 0
     assert memory.monte_carlo_peak(server, 10_000, 4, "counting") > 0
     assert len(batch_scaling.median_seconds(server, (10, 100), rounds=1)) == 2
 

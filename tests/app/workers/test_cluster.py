@@ -49,6 +49,7 @@ def test_a_cluster_through_its_faults(server):
         assert_unavailable(remote)
 
         dask.start_scheduler()
+        wait_until(lambda: len(remote.events("scheduler_connected")) == 2, STARTUP_SECONDS)
         dask.start_worker()  # Dask's workers exit with their scheduler
         wait_until(remote.ready, STARTUP_SECONDS)
         assert_the_only_worker_is_free(remote)
