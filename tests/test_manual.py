@@ -1,0 +1,48 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, *languages):
+    return re.findall(rf"^```({'|'.join(languages)})\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def run(language, code, directory, server):
+    command = [sys.executable, "-c"] if language == "python" else ["bash", "-eo", "pipefail", "-c"]
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    code = code.replace("http://127.0.0.1:8000", server.url)
+    environment = os.environ | {"PATH": path, "no_proxy": "127.0.0.1"}
+    done = subprocess.run([*command, code], cwd=directory, env=environment, capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, f"{code}\n{done.stderr}"
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python", "sh")], ids=lambda page: page.name)
+def test_examples_run(page, tmp_path, server):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    printed = [run(language, code, tmp_path, server) for language, code in blocks(page, "python", "sh")]
+    assert any(printed)
+
+
+def test_the_readme_shows_the_true_answer(tmp_path, server):
+    answer = json.loads(run(*blocks(PAGES[0], "sh")[0], tmp_path, server))
+    for name, shown in json.loads(blocks(PAGES[0], "json")[0][1]).items():
+        assert shown == (answer[name] if isinstance(shown, str) else np.round(answer[name], 4).tolist())
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
