@@ -15,11 +15,13 @@ COMPARISONS = (
     ("m4", 4, 200, 40),
     ("m4", 8, 60, None),
     ("m4", 12, 20, None),
-    ("m4", 16, 12, 500),
+    ("m4", 16, 20, 500),
     ("b2", 2, 100, None),
     ("b2", 4, 200, 10),
     ("b2", 8, 40, 20),
 )
+SIDES = ("relay-opt", "CVXPY, Clarabel", "CVXPY, SCS")
+TURNS = 10
 
 
 def ours(method):
@@ -31,27 +33,47 @@ def ours(method):
 
 
 def baseline(method, solver="CLARABEL"):
-    return lambda fields: cross_check.power_bound(relay_opt.Problem(**fields), method, solver)
+    def bound(fields):
+        try:
+            return cross_check.power_bound(relay_opt.Problem(**fields), method, solver)
+        except relay_opt.SolverError:
+            return math.nan
+
+    return bound
+
+
+def in_turns(functions, repeats, problems):
+    """Each function's mean seconds, and its answers. They take turns, so that they meet the same disturbances."""
+    seconds, answers = np.zeros(len(functions)), np.zeros((len(functions), len(problems)))
+    size = len(problems) // TURNS
+    for start in range(0, len(problems), size):
+        for side, (function, times) in enumerate(zip(functions, repeats, strict=True)):
+            mean, found = timed(function, problems[start : start + size] * times)
+            seconds[side] += mean / TURNS
+            answers[side, start : start + size] = found[:size]
+    return seconds, answers
 
 
 def against_cvxpy():
     """Print the comparisons, and return the seconds of each side by method and relays."""
-    heading("Method", "Relays", "relay-opt", "CVXPY, Clarabel", "Speed-up", "Target", "CVXPY, SCS", "SCS within 1%")
-    curves = {}
+    heading("Method", "Relays", *SIDES, "Speed-up on Clarabel", "Target")
+    curves, remarks = {}, []
     for method, relays, count, target in COMPARISONS:
-        problems = rayleigh(count, relays)
-        fast, bounds = timed(ours(method), problems * 5)
-        slow, expected = timed(baseline(method), problems)
-        scs, rough = timed(baseline(method, "SCS"), problems)
-        np.testing.assert_allclose(bounds[:count], expected, rtol=1e-4)
-        close = np.isclose(rough, expected, rtol=0.01).mean()
-        times = (f"{seconds * 1e3:.3g} ms" for seconds in (fast, slow))
-        row(f"`{method}`", relays, *times, f"{slow / fast:.0f}", target or "", f"{scs * 1e3:.3g} ms", f"{close:.0%}")
-        for side, seconds in (("relay-opt", fast), ("CVXPY, Clarabel", slow), ("CVXPY, SCS", scs)):
-            curves.setdefault((method, side), {})[relays] = seconds
+        functions = ours(method), baseline(method), baseline(method, "SCS")
+        seconds, (bounds, expected, rough) = in_turns(functions, (4000 // count, 1, 1), rayleigh(count, relays))
+        failed, loose = np.isnan(expected), ~np.isclose(rough, bounds, rtol=0.01)
+        np.testing.assert_allclose(bounds[~failed], expected[~failed], rtol=1e-4)
+        for what, where in (("Clarabel failed", failed), ("SCS was over 1% off", loose)):
+            if where.any():
+                remarks.append(f"{method}, {relays} relays: {what} on {where.sum()} of {count}")
+        times = (f"{each * 1e3:.3g} ms" for each in seconds)
+        row(f"`{method}`", relays, *times, f"{seconds[1] / seconds[0]:.0f}", target or "")
+        for side, each in zip(SIDES, seconds, strict=True):
+            curves.setdefault((method, side), {})[relays] = each
+    print("", *remarks, sep="\n")
     for method in ("m4", "b2"):
         for relays in (16, 32, 64, 256, 1024):
-            curves[method, "relay-opt"].setdefault(relays, timed(ours(method), rayleigh(20, relays))[0])
+            curves[method, "relay-opt"].setdefault(relays, timed(ours(method), rayleigh(200, relays))[0])
     return curves
 
 
@@ -75,7 +97,9 @@ def against_numpy(curves):
     drawing, _ = timed(lambda _: rng.standard_normal(16 * samples).size, range(5))
     row("Counting Monte Carlo, 4 relays", f"{counting / drawing:.2f} times the time to draw its normals", "2 times")
 
-    problems = rayleigh(200, 4)
-    exact, _ = timed(lambda fields: relay_opt.design(relay_opt.Problem(**fields), "exact"), problems)
-    share = exact / curves["b2", "CVXPY, Clarabel"][4]
-    row("`exact` with its certificate, 4 relays", f"{exact * 1e3:.2g} ms, or {share:.2f} of `b2` in CVXPY", "1")
+    def exact_power(fields):
+        return relay_opt.design(relay_opt.Problem(**fields), "exact").power or math.inf
+
+    (exact, b2), _ = in_turns((exact_power, baseline("b2")), (1, 1), rayleigh(400, 4))
+    measured = f"{exact * 1e3:.2g} ms, or {exact / b2:.2f} of the time of `b2` in CVXPY"
+    row("`exact` with its certificate, 4 relays", measured, "1")
