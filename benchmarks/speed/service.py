@@ -18,6 +18,7 @@ from benchmarks.workload import heading, rayleigh, row, timed
 from tests.support.server import Server
 
 WORKERS = 2
+ROUNDS = 5
 
 
 def as_json(fields):
@@ -63,40 +64,32 @@ def empty_server():
 
 
 def baseline_rate(seed):
-    return 1 / timed(baseline("m4"), rayleigh(500, 4, seed=seed))[0]
+    return 1 / timed(baseline("m4"), rayleigh(300, 4, seed=seed))[0]
 
 
 def against_fastapi_and_cvxpy():
-    with ProcessPoolExecutor(WORKERS, mp_context=get_context("spawn")) as pool:
-        slow = sum(pool.map(baseline_rate, range(WORKERS)))
     problems = rayleigh(10_000, 4)
     requests = [as_json(fields) for fields in problems]
     bodies = [json.dumps(request).encode() for request in requests]
     heading("Service, `m4`, 4 relays", "Measured", "Yardstick", "Ratio", "Target")
-    with Server(workers=WORKERS) as server, empty_server() as empty_port:
+    pool = ProcessPoolExecutor(WORKERS, mp_context=get_context("spawn"))
+    with pool, Server(workers=WORKERS) as server, empty_server() as empty_port:
         ports = int(server.url.rpartition(":")[2]), empty_port
         turns = [[asyncio.run(post_each(port, bodies[at::20])) for port in ports] for at in range(11)]
         for name, share, target in (("median", 50, "at most 4"), ("p99", 99, "")):
             design, empty = np.percentile(turns[1:], share, axis=(0, 2)) * 1e3
-            row(
-                f"One client, {name}",
-                f"{design:.2f} ms",
-                f"empty route: {empty:.2f} ms",
-                f"{design / empty:.1f}",
-                target,
-            )
+            yardstick = f"empty route: {empty:.2f} ms"
+            row(f"One client, {name}", f"{design:.2f} ms", yardstick, f"{design / empty:.1f}", target)
 
-        rates = {"16 clients": (asyncio.run(saturate(ports[0], bodies)), 5)}
-        batch, started = json.dumps({"requests": requests}), time.perf_counter()
-        response = server.client.post("/design/batch", content=batch)
-        rates["Batch of 10,000"] = len(requests) / (time.perf_counter() - started), 20
-    for name, (rate, target) in rates.items():
-        row(
-            name,
-            f"{rate:,.0f} a second",
-            f"CVXPY on {WORKERS} cores: {slow:.0f}",
-            f"{rate / slow:.0f}",
-            f"at least {target}",
-        )
+        batch, rounds = json.dumps({"requests": requests}), []
+        for _ in range(ROUNDS):
+            slow = sum(pool.map(baseline_rate, range(WORKERS)))
+            singles, started = asyncio.run(saturate(ports[0], bodies)), time.perf_counter()
+            response = server.client.post("/design/batch", content=batch)
+            rounds.append((slow, singles, len(requests) / (time.perf_counter() - started)))
+    slow, singles, batched = np.median(rounds, axis=0)
+    for name, rate, target in (("16 clients", singles, 5), ("Batch of 10,000", batched, 20)):
+        yardstick = f"CVXPY on {WORKERS} cores: {slow:.0f}"
+        row(name, f"{rate:,.0f} a second", yardstick, f"{rate / slow:.0f}", f"at least {target}")
     bounds = [(result["relaxation"] or {}).get("power_bound", math.inf) for result in response.json()["results"]]
     np.testing.assert_allclose(bounds, list(map(ours("m4"), problems)), rtol=1e-12)
