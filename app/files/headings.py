@@ -49,8 +49,10 @@ def find(table: Table, width: int) -> list[Heading] | None:
         return None
     cells = table.preamble[-1].cells
     headings = [_heading(cell) for cell in cells]
-    prose = table.separator == SPACE and not all(len(h.name) == 1 or h.number or h.counts_rows for h in headings)
-    return headings if len(cells) == width and all(cells[1:]) and not prose else None
+    terse = all(len(h.name) == 1 or h.number or h.counts_rows for h in headings)
+    fits = len(cells) == width and (terse or table.separator != SPACE)
+    ends_empty = len(cells) > width and table.separator != SPACE and all(len(h.name) == 1 for h in headings[1:])
+    return headings if (fits or ends_empty) and all(cells[1:]) else None
 
 
 def entries(headings: list[Heading], rows: list[Row], name: str | None, hints: Hints) -> list[Entry]:
@@ -63,6 +65,7 @@ def entries(headings: list[Heading], rows: list[Row], name: str | None, hints: H
                 groups.setdefault(heading.name, []).append(Entry(column, partner))
         elif not heading.counts_rows:
             groups.setdefault(heading.name, []).append(Entry(column))
+    groups = {key: _in_numbered_order(group, headings) for key, group in groups.items()}
     if name is not None:
         wanted = _heading(name)
         group = groups[pick(groups, wanted.name, "column")]
@@ -75,6 +78,14 @@ def entries(headings: list[Heading], rows: list[Row], name: str | None, hints: H
     if len(groups) > 1 and (hints.realisations or hints.real_columns) and not {"f", "g"} <= groups.keys():
         return columns
     return groups[pick(groups, None, "column")]
+
+
+def _in_numbered_order(group: list[Entry], headings: list[Heading]) -> list[Entry]:
+    """f2 comes before f10 wherever they stand, so that each relay's f meets its own g."""
+    numbers = [headings[entry.column].number for entry in group]
+    if not all(numbers) or len(set(numbers)) < len(numbers):
+        return group
+    return sorted(group, key=lambda entry: [float(word) for word in headings[entry.column].number.split("_")])
 
 
 def _partner(headings: list[Heading], column: int) -> int:

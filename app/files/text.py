@@ -28,7 +28,7 @@ def read_text(data: bytes, name: str | None, hints: Hints) -> Grid:
     if labels is not None:
         entries = headings.entries(labels, table.rows, name, hints)
         _refuse_stacked_realisations(table.rows, labels, entries, hints)
-        return _grid(table, entries, len(labels))
+        return _grid(_in_relay_order(table, labels), entries, len(labels))
     if name is not None and not (width == 1 and table.preamble and table.preamble[-1].cells == [name]):
         raise BadFile(f"has no column headed {quoted(name)}")
     margin = min(next((at for at, cell in enumerate(row.cells) if cell), width - 1) for row in table.rows)
@@ -72,6 +72,16 @@ def _refuse_stacked_realisations(rows: list[Row], labels: list[Heading], entries
         relays = {tuple(row.cells[column : column + 1]) for row in rows} if label[:2] == ("relay", "") else rows
         if len(entries) == 1 and len(relays) < len(rows) and hints.relays is None:
             raise BadFile(f"names a relay twice; if one realisation follows another, pass --relays {len(relays)}")
+
+
+def _in_relay_order(table: Table, labels: list[Heading]) -> Table:
+    """Rows that a `relay` column numbers from 0 or 1 go in that order, however a spreadsheet has sorted them."""
+    for column, label in enumerate(labels):
+        if label[:2] == ("relay", "") and all(column < len(row.cells) for row in table.rows):
+            rows = sorted(table.rows, key=lambda row: (len(row.cells[column]), row.cells[column]))
+            if _counts([[row.cells[column]] for row in rows]):
+                return Table(table.preamble, rows, table.separator, table.decimal_comma)
+    return table
 
 
 def _grid(table: Table, entries: list[Entry], width: int) -> Grid:

@@ -15,7 +15,7 @@ DESIGN_ERROR_VAR = 0.002
 NOISE_MISMATCHES = (0.252, 0.256, 0.258, 0.265)
 ERROR_MISMATCHES = (0.0022, 0.0024, 0.0028, 0.0032)
 
-# Error variance, ρ, and the target and samples of the histogram. The setting without a histogram has only a table.
+# Error variance, ρ, and the target and samples of the histogram. The paper has no histogram at 0.08.
 _SETTINGS = (
     (0.002, 0.1, 18.0, 10_000),
     (0.06, 0.1, 12.0, 10_000),
@@ -50,7 +50,7 @@ def paper_study(channels: int = CHANNELS, seed: int = 0) -> Study:
             g_error_var=variance,
             max_outage=outage,
             snr_target_db=target,
-            methods=METHODS if samples else ("m4", "m2", "b2", "cantelli"),
+            methods=METHODS,
             samples=samples if target == histogram_target else 0,
         )
         for variance, outage, histogram_target, samples in _SETTINGS

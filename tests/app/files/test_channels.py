@@ -106,6 +106,21 @@ def test_a_bad_text_file_is_refused_with_its_name_and_the_cause(read, text, caus
         read(text)
 
 
+def test_relays_go_in_the_order_of_their_numbers(read):
+    assert read("f10,f2,f1,g1\n10i,2i,1i,7i", ":f").gains.tolist() == [[1j, 2j, 10j]]
+    assert read("im2,re2,re1,im1\n4,3,1,2").gains.tolist() == [[1 + 2j, 3 + 4j]]
+    rows = "".join(f"{relay},{relay}i\n" for relay in (10, *range(1, 10)))
+    assert read(f"relay,f\n{rows}").gains.tolist() == [[1j * relay for relay in range(1, 11)]]
+    assert read("relay,f\n17,1i\n3,2i\n9,3i").gains.tolist() == [[1j, 2j, 3j]]
+
+
+def test_an_empty_last_column_is_named_and_spoils_no_other(read):
+    text = "f1,f2,g1,g2\n1i,2i,3i,\n"
+    assert read(text, ":f").gains.tolist() == [[1j, 2j]]
+    with pytest.raises(BadFile, match="line 2: column 4 is empty"):
+        read(text, ":g")
+
+
 def test_a_bad_row_of_a_matrix_fails_alone(read):
     channels = read("title\n1i,2i\n3i,x\n5i\n6i,7i,8i\n9i,10i")
     assert channels.gains[[0, 4]].tolist() == [[1j, 2j], [9j, 10j]]
