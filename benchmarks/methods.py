@@ -1,6 +1,7 @@
 """What each method delivers on Rayleigh channels, judged by plain counting: `python -m benchmarks.methods`."""
 
 import argparse
+import itertools
 import math
 
 import numpy as np
@@ -43,14 +44,16 @@ def compare(channels, variance, target, outage, misses):
     print("channels where exact loses to", lost | {"b2": int((powers["b2"] < powers["exact"])[safe_b2].sum())})
 
 
-def brute_force(problem):
+def brute_force(problem, chunks):
     """The least power over a grid of amplitudes, with each direction scaled by its sampled outage quantile."""
-    channels = true_channels(problem, 400_000, JUDGE_SEED)
     unit = np.exp(-1j * np.angle(problem.f * problem.g.conj())) / np.sqrt(problem.received_power)
+    probes = np.array([[1, 0], [0, 1], [1, 1]])[:, : problem.relays] * unit
+    draws = (true_channels(problem, 100_000, JUDGE_SEED + chunk) for chunk in range(chunks))
+    first, second, both = np.hstack([[margins(problem, w, *channels) for w in probes] for channels in draws])
 
-    def quantile(angle):
-        w = np.array([np.cos(angle), np.sin(angle)])[: problem.relays] * unit
-        return np.quantile(margins(problem, w, *channels), problem.max_outage)
+    def quantile(angle):  # the margin is quadratic in the two amplitudes
+        cos, sin = np.cos(angle), np.sin(angle)
+        return np.quantile(cos**2 * first + sin**2 * second + cos * sin * (both - first - second), problem.max_outage)
 
     angles = [0]
     if problem.relays == 2:
@@ -60,26 +63,17 @@ def brute_force(problem):
 
 
 def against_brute_force(channels):
-    heading(
-        "Relays", "Variance", "Target", "Served by both", "By brute force alone", "Median gap", "Worst", "Over 0.1 dB"
-    )
-    for relays in (1, 2):
-        for setting in ((0.06, 12), (0.002, 18)):
-            problems = [relay_opt.Problem(**each) for each in rayleigh(channels, relays, [setting])]
-            ours = np.array([relay_opt.design(problem, "exact").power or math.inf for problem in problems])
-            best = np.array([brute_force(problem) for problem in problems])
-            both = np.isfinite(ours) & np.isfinite(best)
-            gaps = 10 * np.log10(ours[both] / best[both])
-            missed = np.isfinite(best).sum() - both.sum()
-            row(
-                relays,
-                *setting,
-                both.sum(),
-                missed,
-                f"{np.median(gaps):.3f} dB",
-                f"{gaps.max():.3f} dB",
-                (gaps > 0.1).sum(),
-            )
+    heading("Relays", "Variance", "Target", "Both serve", "Brute force alone", "Median gap", "Worst", "Over 0.1 dB")
+    for relays, setting in itertools.product((1, 2), ((0.06, 12), (0.002, 18))):
+        problems = [relay_opt.Problem(**each) for each in rayleigh(channels, relays, [setting])]
+        ours = np.array([relay_opt.design(problem, "exact").power or math.inf for problem in problems])
+        best = np.array([brute_force(problem, 4) for problem in problems])
+        for at in np.flatnonzero(ours > best * 10**0.008):  # where the judge's own error could matter
+            best[at] = brute_force(problems[at], 100)
+        both = np.isfinite(ours) & np.isfinite(best)
+        gaps = 10 * np.log10(ours[both] / best[both])
+        summary = f"{np.median(gaps):.3f} dB", f"{gaps.max():.3f} dB", (gaps > 0.1).sum()
+        row(relays, *setting, both.sum(), np.isfinite(best).sum() - both.sum(), *summary)
 
 
 def main():

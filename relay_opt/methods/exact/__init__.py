@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from relay_opt import advice, rounding
 from relay_opt.errors import SolverError
 from relay_opt.methods.base import Method, Outcome
-from relay_opt.methods.exact import impossible
+from relay_opt.methods.exact import impossible, lone
 from relay_opt.methods.exact.certificate import CONFIDENCE, certify
 from relay_opt.methods.exact.search import Search
 from relay_opt.methods.moment import CANTELLI, CHEBYSHEV_ABOVE, M4
@@ -22,6 +22,8 @@ from relay_opt.scaling import Scaled
 from relay_opt.values import ComplexArray
 
 _USUAL_AIM = 0.975
+_NEARLY_ALONE = 0.9  # one relay's share of the power
+_WORTH_A_PROOF = 10 ** (-0.05 / 10)  # a proof for one relay replaces a sampled certificate if it saves 0.05 dB
 
 
 def _solve(network: Scaled, outage: float, options: Options) -> Outcome:
@@ -47,6 +49,8 @@ def _solve(network: Scaled, outage: float, options: Options) -> Outcome:
     certified = certify(channels, point, outage, options.seed) if point.level.value > 0 else None
     if certified is not None:
         designs.append((network.weights(certified[0]), certified[1]))
+    if (z := _lone_design(network, outage, None if certified is None else certified[0])) is not None:
+        designs.append((network.weights(z), Certificate(outage, CONFIDENCE, 0)))
 
     if designs:
         w, certificate = min(designs, key=lambda design: network.problem.received_power @ abs(design[0]) ** 2)
@@ -65,6 +69,17 @@ def _proven_designs(network: Scaled, outage: float, options: Options) -> list[Co
             if w is not None:
                 designs.append(w)
     return designs
+
+
+def _lone_design(network: Scaled, outage: float, rival: NDArray[Any] | None) -> NDArray[Any] | None:
+    """One relay's design, if the search found nothing or much the same. Near the edge, sampling costs much power."""
+    if rival is None:
+        return lone.design(network, lone.most_reliable(network), outage)
+    powers = rounding.powers(rival)
+    if powers.max() < _NEARLY_ALONE * powers.sum():
+        return None
+    z = lone.design(network, int(powers.argmax()), outage)
+    return z if z is not None and z @ z < _WORTH_A_PROOF * powers.sum() else None
 
 
 def _past_caps(network: Scaled, z: NDArray[Any]) -> bool:

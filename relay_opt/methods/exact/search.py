@@ -17,6 +17,7 @@ from scipy.special import ndtri
 from relay_opt import rounding
 from relay_opt.forms import Constraint, ReducedForm
 from relay_opt.methods.bernstein import bernstein
+from relay_opt.methods.exact import lone
 from relay_opt.methods.exact.quantile import Level, Quantile, first_guess
 from relay_opt.outage.channels import Channels
 from relay_opt.scaling import Scaled
@@ -57,10 +58,9 @@ class Search:
         best = self._climb(max((self.place(z) for z in starts), key=self._merit))
         if best.level.value > _COMFORTABLE * self._signal(best.z)[0]:
             return best
-        # A relay on its own cannot be cancelled by the others, so at a high enough power only its first hop matters.
-        network, lone = self.network, np.zeros_like(best.z)
-        lone[((network.f - np.sqrt(network.noise)) / np.sqrt(network.f_var + 1e-200)).argmax()] = 1
-        return max(best, self._climb(self.place(lone)), key=self._merit)
+        alone = np.zeros_like(best.z)  # a relay on its own cannot be cancelled by the others
+        alone[lone.most_reliable(self.network)] = 1
+        return max(best, self._climb(self.place(alone)), key=self._merit)
 
     def _climb(self, best: Point) -> Point:
         for _ in range(_ROUNDS):

@@ -2,9 +2,10 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import integrate, stats
 
 import relay_opt
-from relay_opt.methods.exact import certificate, impossible
+from relay_opt.methods.exact import certificate, impossible, lone
 from relay_opt.scaling import scale
 from tests.relay_opt.signal_model import correlated, counted_outage, gaussian, margins, rayleigh, true_channels
 
@@ -97,3 +98,42 @@ def test_one_loud_relay_serves_where_no_combination_does():
     result = relay_opt.design(problem, "exact")
     assert result.relay_powers[0] > 0.99 * result.power
     assert 0.009 < counted_outage(problem, result.w, 10**6) < 0.0103
+
+
+def lone_outage(problem, w):
+    """One relay's outage by SciPy, integrated over |g| where the library integrates over |f|."""
+    f, g = (
+        stats.rice(abs(mean[0]) / (variance[0] / 2) ** 0.5, scale=(variance[0] / 2) ** 0.5)
+        for mean, variance in ((problem.f, problem.f_error_var), (problem.g, problem.g_error_var))
+    )
+    size = np.geomspace(1e-8, g.isf(1e-12), 100_001)
+    noise = problem.relay_noise_var[0] + problem.receiver_noise_var / abs(w[0] * size) ** 2
+    needed = np.minimum(np.sqrt(noise * problem.linear_target / problem.source_power), f.isf(1e-12))
+    return integrate.simpson(g.pdf(size) * f.cdf(needed), x=size)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"f": [1], "g": [0.1j]},
+        {"f": [1], "g": [1], "g_error_var": 1e-4},
+        {"f": [2], "g": [1], "f_error_var": 1e-3, "max_outage": 1e-4},
+        {"f": [0], "g": [0], "relay_noise_var": 0, "max_outage": 1e-6},
+    ],
+)
+def test_a_lone_relay_has_a_tight_bound_on_its_outage(changes):
+    problem = rayleigh(0, 1, 0.06, **changes)
+    network = scale(problem)
+    z = lone.design(network, 0, problem.max_outage)
+    assert 0.99 < lone_outage(problem, network.weights(z)) / problem.max_outage < 1
+    starved = problem.replace(relay_power_limit=0.999 * network.unit * (z @ z))
+    assert lone.design(scale(starved), 0, problem.max_outage) is None
+
+
+def test_one_relay_is_served_right_up_to_its_floor():
+    problem = rayleigh(0, 1, 0.06, f=[0.9], g=[0.3])
+    floor = lone_outage(problem, [1e9])
+    result = relay_opt.design(problem.replace(max_outage=1.002 * floor), "exact")
+    assert result.certificate.samples == 0
+    assert floor < lone_outage(problem, result.w) < 1.002 * floor
+    assert relay_opt.design(problem.replace(max_outage=0.999 * floor), "exact").status == "infeasible"
