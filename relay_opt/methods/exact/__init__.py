@@ -22,6 +22,8 @@ from relay_opt.scaling import Scaled
 from relay_opt.values import ComplexArray
 
 _USUAL_AIM = 0.975
+_CLOSE_AIM = 0.995
+_NEAR_THE_EDGE = 0.5  # how far ln(outage) lies from the least that any power reaches; nearer, the direction is delicate
 _NEARLY_ALONE = 0.9  # one relay's share of the power
 _WORTH_A_PROOF = 10 ** (-0.05 / 10)  # a proof for one relay replaces a sampled certificate if it saves 0.05 dB
 
@@ -43,6 +45,8 @@ def _solve(network: Scaled, outage: float, options: Options) -> Outcome:
     channels = Channels.of(network)
     search = Search(channels, _USUAL_AIM * outage)
     point = free = search.free([network.scaled(w) for w in proven if network.correlated])
+    if abs(free.level.value) < _NEAR_THE_EDGE * free.level.sensitivity:
+        point = free = Search(channels, _CLOSE_AIM * outage, effort=16).polish(free)
     capped = free.level.value > 0 and _past_caps(network, free.z / math.sqrt(free.level.value))
     if capped:
         point = search.capped(free)

@@ -26,6 +26,7 @@ from relay_opt.values import RealArray
 
 _ROUNDS = 12
 _TRUST = 0.2
+_MOST_DRAWS = 8192
 _COMFORTABLE = 0.02  # a quantile below this share of the signal is worth a second start
 _SHORTFALL_PRICE = 100.0
 
@@ -46,10 +47,11 @@ class Point:
 class Search:
     """Looks for the weights of least power whose outage is `outage`."""
 
-    def __init__(self, channels: Channels, outage: float) -> None:
+    def __init__(self, channels: Channels, outage: float, effort: int = 1) -> None:
         self.channels, self.network, self.outage = channels, channels.network, outage
         unknowns = self.network.relays * (1 + self.network.correlated)
         self._count = 2 ** math.ceil(math.log2(max(256, 24 * unknowns))) * (1 if outage > 0.03 else 4)
+        self._count = max(self._count, min(effort * self._count, _MOST_DRAWS))
         self._scatter = self.network.f_var + self.network.f**2 * self.network.g_var
 
     def free(self, hints: list[NDArray[Any]]) -> Point:
@@ -61,6 +63,10 @@ class Search:
         alone = np.zeros_like(best.z)  # a relay on its own cannot be cancelled by the others
         alone[lone.most_reliable(self.network)] = 1
         return max(best, self._climb(self.place(alone)), key=self._merit)
+
+    def polish(self, point: Point) -> Point:
+        """The best direction near that of `point`, which a coarser search found."""
+        return self._climb(self.place(point.z, point.level.value))
 
     def _climb(self, best: Point) -> Point:
         for _ in range(_ROUNDS):

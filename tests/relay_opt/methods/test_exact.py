@@ -137,3 +137,10 @@ def test_one_relay_is_served_right_up_to_its_floor():
     assert result.certificate.samples == 0
     assert floor < lone_outage(problem, result.w) < 1.002 * floor
     assert relay_opt.design(problem.replace(max_outage=0.999 * floor), "exact").status == "infeasible"
+
+
+def test_a_channel_at_the_very_edge_is_served():
+    problem = rayleigh(0, 2, 0.06, f=[0.778, 0.542], g=[0.305, 0.519])
+    result = relay_opt.design(problem, "exact")
+    assert 0.09 < counted_outage(problem, result.w, 10**6) < 0.1
+    assert counted_outage(problem, 1e3 * result.w, 10**6) > 0.09
