@@ -3,8 +3,10 @@ WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
 COPY relay_opt relay_opt
 COPY app app
+# CVXPY and its other solvers are a third of the size, and only relay_opt.cross_check uses them.
 RUN python -m venv /opt/relay-opt \
-    && /opt/relay-opt/bin/pip install --no-cache-dir --constraint constraints.txt ".[dask]"
+    && /opt/relay-opt/bin/pip install --no-cache-dir --constraint constraints.txt ".[dask]" \
+    && /opt/relay-opt/bin/pip uninstall --yes cvxpy highspy osqp qdldl scs sparsediffpy
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --create-home relay
