@@ -1,6 +1,7 @@
 """A small server with a key: one worker, a queue of two, and low limits on size."""
 
 import json
+import select
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
@@ -107,11 +108,14 @@ def test_a_batch_of_slow_items_does_not_hold_up_a_single_request(server):
 
 def test_bodies_are_bounded_together(server):
     body = json.dumps(PROBLEM).encode().ljust(90_000)
-    with connection(server) as stalled:
-        stalled.request("POST", "/design", body[:-1], {"Content-Length": "90000"} | server.authorization)
-        wait_until(lambda: server.client.post("/design", content=body).status_code == 503)
-        stalled.send(body[-1:])
-        assert finish(stalled)[0] == 200
+    with connection(server) as first, connection(server) as second:
+        for stalled in (first, second):
+            stalled.request("POST", "/design", body[:-1], {"Content-Length": "90000"} | server.authorization)
+        (answered,), _, _ = select.select([first.sock, second.sock], [], [], 30)  # either may be read first
+        refused, kept = (first, second) if answered is first.sock else (second, first)
+        assert finish(refused)[0] == 503
+        kept.send(body[-1:])
+        assert finish(kept)[0] == 200
     assert server.client.post("/design", content=body).status_code == 200
 
 
