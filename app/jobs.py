@@ -22,9 +22,6 @@ def _names(record: type) -> tuple[str, ...]:
 
 _NETWORK = _names(Network)
 _PROBLEM = _names(Problem)
-_REQUIRED = dict.fromkeys(
-    field.name for field in dataclasses.fields(Network) if field.init and field.default is dataclasses.MISSING
-)
 _OPTIONS = ("method", *_names(Options))
 _AUDIT = _names(MonteCarlo)
 _IGNORED_BY_OUTAGE = ("max_outage", "relay_power_limit")
@@ -100,7 +97,7 @@ def error_item(error: RelayOptError) -> Document:
 
 def _read_design(document: Any) -> tuple[Problem, Document]:
     fields = _read(document, DESIGN_FIELDS)
-    return Problem(**_take(fields, _PROBLEM)), fields
+    return Problem.read(_take(fields, _PROBLEM)), fields
 
 
 def _read_max_snr(document: Any) -> tuple[Network, Document]:
@@ -108,18 +105,18 @@ def _read_max_snr(document: Any) -> tuple[Network, Document]:
         if isinstance(document, dict) and name in document:
             raise InvalidInput(name, "is what max-snr finds; leave it out, and give any budget as total_power_limit")
     fields = {"max_outage": None} | _read(document, MAX_SNR_FIELDS)
-    return Network(**_take(fields, _NETWORK)), fields
+    return Network.read(_take(fields, _NETWORK)), fields
 
 
 def _read_outage(document: Any) -> tuple[Problem, MonteCarlo, Document]:
     fields = {"w": None} | _read(document, OUTAGE_FIELDS)
     _take(fields, _IGNORED_BY_OUTAGE)
-    problem = Problem(**_take(fields, _PROBLEM))
+    problem = Problem.read(_take(fields, _PROBLEM))
     return problem, MonteCarlo.read(fields.pop("monte_carlo", {})), fields
 
 
 def _read(document: Any, names: Collection[str]) -> Document:
-    fields = _REQUIRED | given_fields(document, names)
+    fields = given_fields(document, names)
     if isinstance(audit := fields.get("monte_carlo"), dict):
         fields["monte_carlo"] = {key: value for key, value in audit.items() if value is not None or key not in _AUDIT}
     return fields

@@ -13,7 +13,7 @@ from tests.relay_opt.signal_model import margins, true_channels
 JUDGE_SEED = 12345
 
 
-def counted(problem, result, misses=2000):
+def counted(problem, result, misses):
     """The design's outage, from enough samples to expect `misses` at the allowed rate."""
     samples = min(10_000_000, round(misses / problem.max_outage))
     return relay_opt.estimate_outage(problem, result.w, samples, seed=JUDGE_SEED)

@@ -4,6 +4,8 @@ import time
 
 import numpy as np
 
+from tests.relay_opt.signal_model import gaussian
+
 SETTINGS = ((0.002, 18), (0.06, 12))  # error variance, and SNR target in dB
 
 
@@ -11,7 +13,7 @@ def rayleigh(count, relays, settings=SETTINGS, max_outage=0.1, seed=0):
     """The fields of `count` problems on Rayleigh channels, taking `settings` in turn."""
     rng, problems = np.random.default_rng([seed, relays]), []
     for at in range(count):
-        f, g = (rng.standard_normal((2, relays)) + 1j * rng.standard_normal((2, relays))) / 2**0.5
+        f, g = gaussian(rng, 2, relays)
         variance, target = settings[at % len(settings)]
         noise = {"relay_noise_var": 0.25, "receiver_noise_var": 0.25, "source_power": 10.0}
         goal = {"snr_target_db": target, "max_outage": max_outage}

@@ -6,7 +6,7 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
-from relay_opt.errors import InvalidInput, SolverError
+from relay_opt.errors import InvalidInput, SolverError, failing_as
 from relay_opt.forms import GeneralForm
 from relay_opt.forms.base import real_embedding, symmetric_basis
 from relay_opt.methods.convex import Convex
@@ -55,14 +55,9 @@ def _semidefinite(raveled: cp.Expression) -> cp.Constraint:
 
 def _optimum(objective: cp.Maximize | cp.Minimize, rules: list[cp.Constraint], solver: str) -> float:
     model = cp.Problem(objective, rules)
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            model.solve(solver=solver)
-    except (KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # a Rust panic is no Exception
-        raise SolverError(f"{solver} failed ({type(error).__name__}: {error}).") from error
+    with failing_as(solver), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        model.solve(solver=solver)
     if model.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         raise SolverError(f"{solver} ended with {model.status}.")
     return float(model.value)

@@ -1,5 +1,8 @@
 """Every exception that the library raises on purpose."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class RelayOptError(Exception):
     """The root of the library's exceptions."""
@@ -35,3 +38,14 @@ class SolverError(RelayOptError):
 
 class TimeLimitExceeded(RelayOptError, TimeoutError):
     """The time limit passed, or the caller gave up, before there was an answer."""
+
+
+@contextmanager
+def failing_as(solver: str) -> Iterator[None]:
+    """Turn whatever another library's `solver` raises into a `SolverError`."""
+    try:
+        yield
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a Rust panic is no Exception
+        raise SolverError(f"{solver} failed ({type(error).__name__}: {error}).") from error

@@ -111,10 +111,7 @@ class Network:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with `changes`. Setting one of two alternative fields, such as `snr_target`, clears the other."""
-        for pair in _ALTERNATIVES:
-            if any(name in changes for name in pair):
-                changes = dict.fromkeys(pair) | changes
-        return dataclasses.replace(self, **changes)
+        return dataclasses.replace(self, **overriding(changes))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -142,6 +139,11 @@ class Problem(Network):
             store["snr_target"] = store["linear_target"] = target
         if self.max_outage is not None:
             store["max_outage"] = values.probability(self.max_outage, "max_outage", limits.MIN_OUTAGE)
+
+
+def overriding(changes: dict[str, Any]) -> dict[str, Any]:
+    """`changes`, with None for each field whose alternative they set."""
+    return {name: None for pair in _ALTERNATIVES if changes.keys() & pair for name in pair} | changes
 
 
 def from_db(decibels: float) -> float:

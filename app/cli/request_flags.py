@@ -71,19 +71,16 @@ def add_fields(group: "argparse._ArgumentGroup", fields: Iterable[str]) -> None:
 
 def read(args: argparse.Namespace) -> dict[str, Any]:
     """The request, but for the channels that `--f` and `--g` name."""
-    from relay_opt.problem import _ALTERNATIVES
+    from relay_opt.problem import overriding
 
     document = {} if args.request is None else _document(args.request)
     flags = {field: value for field in (*FIELDS, "include_matrix") if (value := getattr(args, field)) is not None}
     for field in flags.keys() & {"f_error_cov", "g_error_cov"}:
         flags[field] = _matrix(field, args)
-    for pair in _ALTERNATIVES:
-        if flags.keys() & pair:
-            document = {field: value for field, value in document.items() if field not in pair}
     audit = {field: flags.pop(field) for field in _AUDIT if field in flags}
     if audit and isinstance(given := document.get("monte_carlo") or {}, dict):
         flags["monte_carlo"] = given | audit
-    return document | flags
+    return document | overriding(flags)
 
 
 def explain(error: "InvalidInput", args: argparse.Namespace) -> str:

@@ -18,6 +18,10 @@ class Heading(NamedTuple):
     part: str | None
 
     @property
+    def names_relays(self) -> bool:
+        return self.name == "relay" and not self.number
+
+    @property
     def counts_rows(self) -> bool:
         return self.part is None and self.name in _COUNTERS and (not self.number or self.name == "unnamed")
 

@@ -69,7 +69,7 @@ def _without_pandas_labels(table: Table) -> Table:
 
 def _refuse_stacked_realisations(rows: list[Row], labels: list[Heading], entries: list[Entry], hints: Hints) -> None:
     for column, label in enumerate(labels):
-        relays = {tuple(row.cells[column : column + 1]) for row in rows} if label[:2] == ("relay", "") else rows
+        relays = {tuple(row.cells[column : column + 1]) for row in rows} if label.names_relays else rows
         if len(entries) == 1 and len(relays) < len(rows) and hints.relays is None:
             raise BadFile(f"names a relay twice; if one realisation follows another, pass --relays {len(relays)}")
 
@@ -77,7 +77,7 @@ def _refuse_stacked_realisations(rows: list[Row], labels: list[Heading], entries
 def _in_relay_order(table: Table, labels: list[Heading]) -> Table:
     """Rows that a `relay` column numbers from 0 or 1 go in that order, however a spreadsheet has sorted them."""
     for column, label in enumerate(labels):
-        if label[:2] == ("relay", "") and all(column < len(row.cells) for row in table.rows):
+        if label.names_relays and all(column < len(row.cells) for row in table.rows):
             rows = sorted(table.rows, key=lambda row: (len(row.cells[column]), row.cells[column]))
             if _counts([[row.cells[column]] for row in rows]):
                 return Table(table.preamble, rows, table.separator, table.decimal_comma)

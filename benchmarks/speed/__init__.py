@@ -2,5 +2,7 @@
 
 import os
 
+from app.workers.template import ONE_THREAD
+
 # Both sides get one thread. The libraries read these when they load.
-os.environ.update(dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"), "1"))
+os.environ.update(ONE_THREAD)

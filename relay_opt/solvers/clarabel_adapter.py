@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from relay_opt import deadline
-from relay_opt.errors import SolverError
+from relay_opt.errors import SolverError, failing_as
 from relay_opt.values import RealArray
 
 
@@ -24,15 +24,11 @@ def minimise(
     settings.chordal_decomposition_merge_method = "none"
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-9
     deadline.check()
-    try:
+    with failing_as("Clarabel"):
         no_curvature = sparse.csc_matrix((len(cost), len(cost)))
         solver = clarabel.DefaultSolver(no_curvature, cost, sparse.csc_matrix(-matrix), offset, cones, settings)
         solver.set_termination_callback(lambda _: deadline.expired())
         solution = solver.solve()
-    except (KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # a Rust panic is no Exception
-        raise SolverError(f"Clarabel failed ({type(error).__name__}: {error}).") from error
     deadline.check()
     primal, dual = np.array(solution.x), np.array(solution.z)
     if not (np.isfinite(primal).all() and np.isfinite(dual).all()):

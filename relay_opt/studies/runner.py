@@ -92,12 +92,12 @@ def _solve(block: _Block) -> list[Design]:
     designs = []
     for channel, (f, g) in zip(block.channels, block.gains, strict=True):
         problem = block.conditions.problem(block.point, f, g)
-        designs += [_design(block, channel, problem, method) for method in block.point.methods]
+        seeds = plan.channel_seeds(block.seed, channel)
+        designs += [_design(block, channel, problem, method, *seeds) for method in block.point.methods]
     return designs
 
 
-def _design(block: _Block, channel: int, problem: Problem, method: str) -> Design:
-    design_seed, audit_seed = plan.channel_seeds(block.seed, channel)
+def _design(block: _Block, channel: int, problem: Problem, method: str, design_seed: int, audit_seed: int) -> Design:
     try:
         result = relay_opt.design(problem, method=method, seed=design_seed, randomizations=block.randomizations)
     except SolverError as error:

@@ -1,7 +1,6 @@
 """`exact`: the least power under the true outage, with a statistical certificate."""
 
 import contextlib
-import math
 from typing import Any
 
 import numpy as np
@@ -47,7 +46,7 @@ def _solve(network: Scaled, outage: float, options: Options) -> Outcome:
     point = free = search.free([network.scaled(w) for w in proven if network.correlated])
     if abs(free.level.value) < _NEAR_THE_EDGE * free.level.sensitivity:
         point = free = Search(channels, _CLOSE_AIM * outage, effort=16).polish(free)
-    capped = free.level.value > 0 and _past_caps(network, free.z / math.sqrt(free.level.value))
+    capped = free.level.value > 0 and _past_caps(network, free.on_target)
     if capped:
         point = search.capped(free)
     certified = certify(channels, point, outage, options.seed) if point.level.value > 0 else None
@@ -60,7 +59,7 @@ def _solve(network: Scaled, outage: float, options: Options) -> Outcome:
         w, certificate = min(designs, key=lambda design: network.problem.received_power @ abs(design[0]) ** 2)
         return Outcome("solved", advice.certified(certificate), w, certificate=certificate)
     if capped:
-        return Outcome("no_beamformer", advice.capped(network, "exact", free.z[None] / free.level.value**0.5, False))
+        return Outcome("no_beamformer", advice.capped(network, "exact", free.on_target[None], False))
     return Outcome("no_beamformer", advice.not_found(network))
 
 

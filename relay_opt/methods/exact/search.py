@@ -43,6 +43,11 @@ class Point:
     def power(self) -> float:
         return float(rounding.powers(self.z).sum())
 
+    @property
+    def on_target(self) -> NDArray[Any]:
+        """The weights scaled to a quantile of 1. The quantile must be positive."""
+        return self.z / math.sqrt(self.level.value)
+
 
 class Search:
     """Looks for the weights of least power whose outage is `outage`."""
@@ -84,7 +89,7 @@ class Search:
 
     def capped(self, free: Point) -> Point:
         """The best weights within the caps, or those that come nearest to the outage."""
-        z = rounding.clip(free.z / math.sqrt(free.level.value), self.network.caps)
+        z = rounding.clip(free.on_target, self.network.caps)
         point = self.place(z)
         for _ in range(_ROUNDS):
             if point.level.value == -math.inf:

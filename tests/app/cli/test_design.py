@@ -18,20 +18,17 @@ from relay_opt.errors import SolverError
 from tests.app.cli.command import COMMAND, REQUEST, call
 from tests.app.files import forms
 from tests.app.files.forms import CHANNEL
+from tests.support.requests import timeless
 
 DOCUMENT = json.loads(REQUEST.read_text())
 
 
 def answers(output):
-    return [untimed(json.loads(line)) for line in output.splitlines()]
-
-
-def untimed(answer):
-    return {name: value for name, value in answer.items() if name != "solve_seconds"}
+    return [timeless(json.loads(line)) for line in output.splitlines()]
 
 
 def expected(**changes):
-    return untimed(jobs.design(DOCUMENT | changes))
+    return timeless(jobs.design(DOCUMENT | changes))
 
 
 @pytest.fixture

@@ -2,12 +2,19 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
 
 import relay_opt
 from relay_opt.methods.exact import certificate, impossible, lone
 from relay_opt.scaling import scale
-from tests.relay_opt.signal_model import correlated, counted_outage, gaussian, margins, rayleigh, true_channels
+from tests.relay_opt.signal_model import (
+    correlated,
+    counted_outage,
+    gaussian,
+    lone_outage,
+    margins,
+    rayleigh,
+    true_channels,
+)
 
 
 @pytest.mark.parametrize(("outage", "least", "samples"), [(0.5, 0.9, 10**5), (0.1, 0.9, 10**5), (0.01, 0.9, 10**6)])
@@ -98,18 +105,6 @@ def test_one_loud_relay_serves_where_no_combination_does():
     result = relay_opt.design(problem, "exact")
     assert result.relay_powers[0] > 0.99 * result.power
     assert 0.009 < counted_outage(problem, result.w, 10**6) < 0.0103
-
-
-def lone_outage(problem, w):
-    """One relay's outage by SciPy, integrated over |g| where the library integrates over |f|."""
-    f, g = (
-        stats.rice(abs(mean[0]) / (variance[0] / 2) ** 0.5, scale=(variance[0] / 2) ** 0.5)
-        for mean, variance in ((problem.f, problem.f_error_var), (problem.g, problem.g_error_var))
-    )
-    size = np.geomspace(1e-8, g.isf(1e-12), 100_001)
-    noise = problem.relay_noise_var[0] + problem.receiver_noise_var / abs(w[0] * size) ** 2
-    needed = np.minimum(np.sqrt(noise * problem.linear_target / problem.source_power), f.isf(1e-12))
-    return integrate.simpson(g.pdf(size) * f.cdf(needed), x=size)
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from scipy import integrate, optimize, stats
+from scipy import optimize, stats
 
 import relay_opt
 from relay_opt.outage.intervals import Tally, clopper_pearson
-from tests.relay_opt.signal_model import correlated, counted_outage, gaussian, in_units, rayleigh
+from tests.relay_opt.signal_model import correlated, counted_outage, gaussian, in_units, lone_outage, rayleigh
 
 both = pytest.mark.parametrize("estimator", ["counting", "conditional"])
 
@@ -32,22 +32,10 @@ def test_estimates_match_plain_sampling(problem, estimator):
         assert 0.005 < outage.ci_low <= outage.estimate <= outage.ci_high < 0.995
 
 
-def one_relay_outage(problem, w):
-    """Pr{|g|² (κ|f|² − σ²) |w|² ≤ σ_v²}, by quadrature over |f|², with each |·|² a scaled noncentral chi-square."""
-    kappa, noise = problem.source_power / problem.linear_target, problem.relay_noise_var[0]
-    f, g = (
-        stats.ncx2(2, 2 * abs(mean[0]) ** 2 / variance[0], scale=variance[0] / 2)
-        for mean, variance in ((problem.f, problem.f_error_var), (problem.g, problem.g_error_var))
-    )
-    x = noise / kappa + np.linspace(1e-9, 3, 6001)
-    inner = g.cdf(problem.receiver_noise_var / (w**2 * (kappa * x - noise)))
-    return f.cdf(x[0]) + integrate.simpson(f.pdf(x) * inner, x=x)
-
-
 @pytest.mark.parametrize(("f_var", "g_var"), [(0.01, 0.01), (0.001, 0.03), (0.02, 0.002)])
 def test_one_in_a_million_is_measured_and_covered(f_var, g_var):
     problem = rayleigh(0, 1, f=[1], g=[1j], f_error_var=f_var, g_error_var=g_var, snr_target_db=3)
-    w = optimize.brentq(lambda w: np.log(one_relay_outage(problem, w) / 1e-6), 0.25, 3, xtol=1e-6)
+    w = optimize.brentq(lambda w: np.log(lone_outage(problem, [w]) / 1e-6), 0.25, 3, xtol=1e-6)
     outage = relay_opt.estimate_outage(problem, [w], 100_000, estimator="conditional")
     assert 0.95e-6 < outage.ci_low < 1e-6 < outage.ci_high < 1.05e-6
     runs = [relay_opt.estimate_outage(problem, [w], 500, estimator="conditional", seed=seed) for seed in range(200)]
