@@ -5,8 +5,9 @@ from typing import Any
 
 import orjson
 
-from app import outline
 from relay_opt.errors import InvalidInput
+
+from . import outline
 
 MAX_NESTING = 32
 

@@ -5,13 +5,13 @@ from importlib.metadata import version
 from fastapi_offline import FastAPIOffline
 from starlette.types import ASGIApp
 
-from app.api import openapi, routes
-from app.api.intake import Intake
-from app.api.metrics import Metrics
-from app.api.observe import Observe
-from app.api.shortcut import Shortcut
-from app.settings import Settings
-from app.workers.dispatch import Dispatcher
+from ..settings import Settings
+from ..workers.dispatch import Dispatcher
+from . import openapi, routes
+from .intake import Intake
+from .metrics import Metrics
+from .observe import Observe
+from .shortcut import Shortcut
 
 _DESCRIPTION = """\
 Least-power beamforming for amplify-and-forward relays, with Gaussian channel errors on both hops.

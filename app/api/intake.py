@@ -8,15 +8,16 @@ from typing import NoReturn
 from starlette.requests import Request
 from starlette.responses import Response
 
-from app.api import responses
-from app.api.metrics import Metrics
-from app.api.observe import note
-from app.settings import Settings
-from app.workers.dispatch import within
-from app.workers.interface import Defect, Unavailable
-from app.workers.tasks import Answer
-from app.workers.watch import watched
 from relay_opt.errors import RelayOptError
+
+from ..settings import Settings
+from ..workers.dispatch import within
+from ..workers.interface import Defect, Unavailable
+from ..workers.tasks import Answer
+from ..workers.watch import watched
+from . import responses
+from .metrics import Metrics
+from .observe import note
 
 _WATCH_CLIENT_AFTER_SECONDS = 0.05
 _GONE = "The client closed the connection."

@@ -8,9 +8,9 @@ from typing import Any
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from app import logs
-from app.api import responses
-from app.api.metrics import Metrics
+from .. import logs
+from . import responses
+from .metrics import Metrics
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from app.api import request_schemas
-from app.api.response_schemas import Failure, Refusal
+from . import request_schemas
+from .response_schemas import Failure, Refusal
 
 _REFERENCE = "#/components/schemas/{model}"
 _RETRY_AFTER = {"Retry-After": {"description": "Seconds to wait.", "schema": {"type": "integer"}}}

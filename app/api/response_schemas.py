@@ -4,8 +4,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from app.api.request_schemas import Pair
 from relay_opt.result import Engine, Guarantee, Status
+
+from .request_schemas import Pair
 
 
 class _Described(BaseModel):

@@ -4,9 +4,10 @@ from typing import Any
 
 from starlette.responses import Response
 
-from app import documents, jobs
-from app.workers.interface import Unavailable
 from relay_opt.errors import InvalidInput, RelayOptError, TimeLimitExceeded
+
+from .. import documents, jobs
+from ..workers.interface import Unavailable
 
 JSON = "application/json"
 

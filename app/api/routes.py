@@ -6,11 +6,12 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import PlainTextResponse, RedirectResponse
 
 import relay_opt
-from app import examples
-from app.api import metrics, request_schemas, response_schemas, responses
-from app.api.intake import Intake
-from app.api.openapi import NOT_READY, computing
-from app.workers.dispatch import Dispatcher
+
+from .. import examples
+from ..workers.dispatch import Dispatcher
+from . import metrics, request_schemas, response_schemas, responses
+from .intake import Intake
+from .openapi import NOT_READY, computing
 
 
 def add_computing_routes(app: FastAPI, intake: Intake, dispatcher: Dispatcher) -> None:

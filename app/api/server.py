@@ -8,9 +8,9 @@ import socket
 
 import uvicorn
 
-from app import logs
-from app.api.application import create_app
-from app.settings import Settings
+from .. import logs
+from ..settings import Settings
+from .application import create_app
 
 log = logging.getLogger(__name__)
 

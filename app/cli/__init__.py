@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
-from app.cli import design, exits, serve, study
+from . import design, exits, serve, study
 
 
 class _Parser(argparse.ArgumentParser):

@@ -3,11 +3,11 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from app.cli import exits
+from . import exits
 
 if TYPE_CHECKING:
-    from app.files.channels import Channels
-    from app.files.grid import Hints
+    from ..files.channels import Channels
+    from ..files.grid import Hints
 
 
 def add(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
@@ -25,7 +25,7 @@ def add(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
 
 def hints(args: argparse.Namespace, relays: int | None) -> "Hints":
     """What the flags say about the files."""
-    from app.files.grid import Hints
+    from ..files.grid import Hints
 
     if relays is not None and relays < 1:
         raise exits.Failure("--relays: must be at least 1")
@@ -36,8 +36,8 @@ def read(args: argparse.Namespace, relays: int | None) -> "dict[str, Channels]":
     """The hops that were given as files, with equally many rows: a single vector serves every realisation."""
     import numpy as np
 
-    from app.files.channels import Channels, read_channels
-    from app.files.grid import BadFile
+    from ..files.channels import Channels, read_channels
+    from ..files.grid import BadFile
 
     hops = {}
     for hop in ("f", "g"):

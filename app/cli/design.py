@@ -6,10 +6,10 @@ import sys
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
-from app.cli import channel_flags, exits, request_flags
+from . import channel_flags, exits, request_flags
 
 if TYPE_CHECKING:
-    from app.files.channels import Channels
+    from ..files.channels import Channels
 
 _CODES = {"solved": exits.SOLVED, "infeasible": exits.NOT_SOLVED, "no_beamformer": exits.NOT_SOLVED}
 
@@ -36,13 +36,14 @@ def run(args: argparse.Namespace) -> int:
     if args.request is None and (args.f is None or args.g is None):
         raise exits.Failure("give REQUEST.json, or both --f FILE and --g FILE; see relay-opt design --help")
 
-    from app.workers.template import ONE_THREAD
+    from ..workers.template import ONE_THREAD
 
     os.environ.update(ONE_THREAD)  # as in the service's workers, so that both give the same numbers
 
     import relay_opt
-    from app import jobs
     from relay_opt.errors import InvalidInput, RelayOptError
+
+    from .. import jobs
 
     request = request_flags.read(args)
     hops = channel_flags.read(args, args.relays)
@@ -84,8 +85,9 @@ def _design_rows(request: dict[str, Any], hops: "dict[str, Channels]", rows: int
 
 
 def _design_row(request: dict[str, Any], hops: "dict[str, Channels]", row: int) -> tuple[dict[str, Any], int]:
-    from app import jobs
     from relay_opt.errors import InvalidInput, RelayOptError
+
+    from .. import jobs
 
     try:
         for hop, channels in hops.items():
@@ -98,7 +100,7 @@ def _design_row(request: dict[str, Any], hops: "dict[str, Channels]", row: int) 
 
 
 def _print(answer: dict[str, Any]) -> None:
-    from app import documents
+    from .. import documents
 
     sys.stdout.buffer.write(documents.encode(answer) + b"\n")
     sys.stdout.buffer.flush()

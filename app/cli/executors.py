@@ -12,8 +12,8 @@ from contextlib import contextmanager
 
 import joblib
 
-from app.cli import exits
-from app.settings import SCHEDULER_ADDRESS
+from ..settings import SCHEDULER_ADDRESS
+from . import exits
 
 _CONNECT_SECONDS = 10
 _RESUME = "What was finished is kept: repeat the command to resume"
@@ -50,7 +50,7 @@ def cluster(address: str) -> Iterator[Executor]:
     try:
         import distributed
 
-        from app.workers.cluster import WarmUp
+        from ..workers.cluster import WarmUp
     except ImportError:
         raise exits.Failure("--scheduler needs Dask: install the extra, relay-opt[dask]") from None
     if not re.match(SCHEDULER_ADDRESS, address):

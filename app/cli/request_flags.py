@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from app.cli import channel_flags, exits
+from . import channel_flags, exits
 
 if TYPE_CHECKING:
     from relay_opt.errors import InvalidInput
@@ -97,8 +97,9 @@ def _shown(source: str) -> str:
 
 
 def _document(source: str) -> dict[str, Any]:
-    from app import documents, jobs
     from relay_opt.errors import InvalidInput
+
+    from .. import documents, jobs
 
     try:
         body = sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
@@ -110,8 +111,8 @@ def _document(source: str) -> dict[str, Any]:
 
 
 def _matrix(field: str, args: argparse.Namespace) -> Any:
-    from app.files.channels import read_matrix
-    from app.files.grid import BadFile
+    from ..files.channels import read_matrix
+    from ..files.grid import BadFile
 
     try:
         return read_matrix(getattr(args, field), channel_flags.hints(args, None))

@@ -4,7 +4,7 @@ import argparse
 import os
 from typing import Any
 
-from app.cli.exits import Failure, flag_for
+from .exits import Failure, flag_for
 
 _FLAGS = ("host", "port", "workers", "scheduler")
 
@@ -32,8 +32,8 @@ def run(args: argparse.Namespace) -> int:
 
     from pydantic import ValidationError
 
-    from app.api.server import CannotServe, serve
-    from app.settings import Settings
+    from ..api.server import CannotServe, serve
+    from ..settings import Settings
 
     flags = {name: getattr(args, name) for name in _FLAGS if getattr(args, name) is not None}
     try:

@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from app.cli import channel_flags, exits, request_flags
-from app.cli.request_flags import number
+from . import channel_flags, exits, request_flags
+from .request_flags import number
 
 if TYPE_CHECKING:
     from relay_opt.studies import Results, Study
@@ -104,7 +104,7 @@ def _run(plan: "Callable[[argparse.Namespace], Study]", args: argparse.Namespace
     if args.workers is not None and args.workers < 1:
         raise exits.Failure("--workers: must be at least 1")
 
-    from app.workers.template import ONE_THREAD
+    from ..workers.template import ONE_THREAD
 
     os.environ.update(ONE_THREAD)  # the workers inherit it
 
@@ -132,8 +132,9 @@ def _run(plan: "Callable[[argparse.Namespace], Study]", args: argparse.Namespace
 def _compute(study: "Study", args: argparse.Namespace) -> "Results":
     from tqdm import tqdm
 
-    from app.cli import executors
     from relay_opt.studies import runner, store
+
+    from . import executors
 
     if store.is_finished(args.out, study):
         exits.say("this study is finished; writing its report again")

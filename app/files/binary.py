@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from app.files.grid import BadFile, pick
+from .grid import BadFile, pick
 
 _NUMERIC_KINDS = "iufc"
 _MATLAB_NUMERIC = (b"double", b"single", b"int", b"uint")

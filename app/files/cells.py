@@ -5,8 +5,9 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from app.files.grid import BadFile, Hints
 from relay_opt.values import parse_complex
+
+from .grid import BadFile, Hints
 
 SPACE = " "
 _COMMENT = re.compile(r"(?:#(?![A-Z/0]+[!?]|N/A)|%|//)+\s*")

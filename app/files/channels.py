@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from app.files.binary import read_array
-from app.files.grid import BadFile, Grid, Hints
-from app.files.text import read_text
 from relay_opt import limits
 from relay_opt.values import ComplexArray
+
+from .binary import read_array
+from .grid import BadFile, Grid, Hints
+from .text import read_text
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from app.files.cells import SPACE, Row, Table
-from app.files.grid import BadFile, Hints, pick, quoted
+from .cells import SPACE, Row, Table
+from .grid import BadFile, Hints, pick, quoted
 
 _PARTS = {"re": "re", "real": "re", "im": "im", "imag": "im", "imaginary": "im"}
 _COUNTERS = {"", "relay", "index", "idx", "id", "no", "row", "realisation", "realization", "sample", "time", "unnamed"}

@@ -6,10 +6,10 @@ from collections import Counter
 
 import numpy as np
 
-from app.files import cells, headings
-from app.files.cells import Row, Table
-from app.files.grid import BadFile, Grid, Hints, quoted
-from app.files.headings import Entry, Heading
+from . import cells, headings
+from .cells import Row, Table
+from .grid import BadFile, Grid, Hints, quoted
+from .headings import Entry, Heading
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -5,10 +5,11 @@ import math
 from collections import Counter, deque
 from collections.abc import Awaitable, Callable
 
-from app import documents, jobs
-from app.workers.interface import Defect, WorkerLost, Workers
-from app.workers.tasks import Answer, Slice
 from relay_opt.errors import InvalidInput, TimeLimitExceeded
+
+from .. import documents, jobs
+from .interface import Defect, WorkerLost, Workers
+from .tasks import Answer, Slice
 
 _MOST_ITEMS_A_SLICE = 1024
 

@@ -13,9 +13,9 @@ import socket
 import sys
 from typing import NoReturn
 
-from app import logs
-from app.workers import frames, tasks
-from app.workers.interface import attempt
+from .. import logs
+from . import frames, tasks
+from .interface import attempt
 
 
 def main(control: socket.socket) -> None:

@@ -11,11 +11,12 @@ from typing import Any
 import distributed
 import threadpoolctl
 
-from app.workers import tasks
-from app.workers.interface import Outcome, T, Unavailable, WorkerLost, Workers, attempt, unwrap
-from app.workers.template import ONE_THREAD
-from app.workers.watch import watched
 from relay_opt import deadline
+
+from . import tasks
+from .interface import Outcome, T, Unavailable, WorkerLost, Workers, attempt, unwrap
+from .template import ONE_THREAD
+from .watch import watched
 
 log = logging.getLogger(__name__)
 

@@ -8,16 +8,17 @@ from typing import Any
 
 import joblib
 
-from app.settings import Settings
-from app.workers import tasks
-from app.workers.batch import Batch
-from app.workers.interface import Defect, T, Unavailable, WorkerLost, Workers
-from app.workers.local import LocalPool
-from app.workers.tasks import Answer, Job, Slice
-from app.workers.template import Template
-from app.workers.turns import Turns
-from app.workers.watch import watched
 from relay_opt.errors import TimeLimitExceeded
+
+from ..settings import Settings
+from . import tasks
+from .batch import Batch
+from .interface import Defect, T, Unavailable, WorkerLost, Workers
+from .local import LocalPool
+from .tasks import Answer, Job, Slice
+from .template import Template
+from .turns import Turns
+from .watch import watched
 
 log = logging.getLogger(__name__)
 
@@ -142,6 +143,6 @@ def _choose_workers(settings: Settings, template: Template) -> Workers:
         # joblib's count respects CPU affinity and a container's quota, which os.cpu_count ignores.
         return LocalPool(template, settings.workers or joblib.cpu_count(), spare=1)
 
-    from app.workers.cluster import Cluster  # needs the optional extra
+    from .cluster import Cluster  # needs the optional extra
 
     return Cluster(settings.scheduler)

@@ -6,9 +6,9 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
-from app.workers.interface import T, Workers, unwrap
-from app.workers.process import NeverStarted, Process
-from app.workers.template import Template
+from .interface import T, Workers, unwrap
+from .process import NeverStarted, Process
+from .template import Template
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ import signal
 from collections.abc import Callable
 from typing import Any, cast
 
-from app.workers import frames
-from app.workers.interface import WorkerLost
+from . import frames
+from .interface import WorkerLost
 
 # Most calls end sooner than this by themselves, which is cheaper than a new process.
 _GRACE_SECONDS = 0.1

@@ -8,10 +8,11 @@ from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import relay_opt
-from app import documents, examples, jobs
-from app.workers.interface import Defect, attempt
 from relay_opt import deadline, limits, values
 from relay_opt.errors import InvalidInput
+
+from .. import documents, examples, jobs
+from .interface import Defect, attempt
 
 Job = Literal["design", "max_snr", "outage"]
 

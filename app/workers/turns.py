@@ -5,7 +5,7 @@ import itertools
 from collections import deque
 from typing import Literal
 
-from app.workers.interface import Workers
+from .interface import Workers
 
 Lane = Literal["single", "batch"]
 LANES: tuple[Lane, ...] = ("single", "batch")
