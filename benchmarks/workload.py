@@ -21,6 +21,20 @@ def rayleigh(count, relays, settings=SETTINGS, max_outage=0.1, seed=0):
     return problems
 
 
+def path_loss(rng, relays):
+    """The fields of one problem in watts, whose relays differ by up to 30 dB on each hop.
+
+    The errors are one share of the mean gains, and the noise is 10 to 40 dB below the strongest received signal.
+    """
+    gains = 10 ** -(rng.uniform(6, 10, (2, 1)) + rng.uniform(0, 3, (2, relays)))
+    f, g = np.sqrt(gains) * gaussian(rng, 2, relays)
+    f_var, g_var = 10 ** rng.uniform(-4, -0.7) * gains
+    noise = 0.2 * gains[0].max() * 10 ** -rng.uniform(1, 4)
+    powers = {"relay_noise_var": noise, "receiver_noise_var": noise, "source_power": 0.2}
+    goal = {"snr_target_db": rng.uniform(0, 20), "max_outage": 10 ** rng.uniform(-6, -0.7)}
+    return {"f": f, "g": g, "f_error_var": f_var, "g_error_var": g_var, **powers, **goal}
+
+
 def timed(function, items):
     """The mean seconds that `function` takes over `items`, after one call to warm it, and what it returned."""
     function(items[0])
