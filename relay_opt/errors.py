@@ -1,7 +1,10 @@
 """Every exception that the library raises on purpose."""
 
+import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class RelayOptError(Exception):
@@ -49,3 +52,27 @@ def failing_as(solver: str) -> Iterator[None]:
         raise
     except BaseException as error:  # a Rust panic is no Exception
         raise SolverError(f"{solver} failed ({type(error).__name__}: {error}).") from error
+
+
+@contextmanager
+def keeping_interrupts() -> Iterator[None]:
+    """Raise a Ctrl-C that fell into a callback from C, as LLVM makes them, where Python would print and drop it."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    dropped: list[BaseException] = []
+    usual = sys.unraisablehook
+
+    def keep(report: Any) -> None:
+        if isinstance(report.exc_value, KeyboardInterrupt | SystemExit):
+            dropped.append(report.exc_value)
+        else:
+            usual(report)
+
+    sys.unraisablehook = keep
+    try:
+        yield
+    finally:
+        sys.unraisablehook = usual
+        if dropped:
+            raise dropped[0] from None

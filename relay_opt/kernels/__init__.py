@@ -1,24 +1,39 @@
-"""The inner loops, compiled by Numba. They take and return plain arrays and numbers."""
+"""The inner loops, compiled by Numba. They take and return plain arrays and numbers.
 
-import zlib
+A kernel is compiled again when its own file changes, or a file of this folder that it imports, however indirectly.
+Numba freezes the constants that a kernel reads, so keep those in this folder too.
+"""
+
 from collections.abc import Callable
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, overload
 
 import numba
 
+from relay_opt import deadline
+from relay_opt.errors import keeping_interrupts
+from relay_opt.kernels import cache
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Numba's disk cache notices a change only in a kernel's own file, not in the kernels that it calls. Naming each
-# cache entry after all of the sources keeps an upgrade from running stale code.
-_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))))
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: _Function) -> _Function:
-    """Compile `function` on first use, with IEEE arithmetic and the GIL released, and cache it on disk if possible."""
-    function.__qualname__ += f"_{_SOURCES:08x}"
-    try:
-        compiled: Any = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
-    except RuntimeError:  # no folder is writable
-        compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    return compiled
+@overload
+def kernel(function: _Function, /) -> _Function: ...
+@overload
+def kernel(**options: Any) -> Callable[[_Function], _Function]: ...
+def kernel(function: Any = None, /, **options: Any) -> Any:
+    """Compile `function` on first use, with IEEE arithmetic and the GIL released, and cache it on disk if possible.
+
+    `options` go to `numba.njit`, as in `@kernel(inline="always")`. Compiling and loading count against no time limit.
+    """
+
+    def decorate(function: Any) -> Any:
+        chosen = _OPTIONS | options
+        compiled = numba.njit(**chosen)(function)
+        if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
+            compiled._cache = cache.Entries(function, chosen)
+            compiled.compile = deadline.paused()(keeping_interrupts()(compiled.compile))
+        return compiled
+
+    return decorate if function is None else decorate(function)
