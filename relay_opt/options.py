@@ -68,8 +68,10 @@ class Options:
 
     def __post_init__(self) -> None:
         store = self.__dict__
-        if not isinstance(self.fallback, list | tuple):
-            raise InvalidInput("fallback", "must be a list of methods")
+        if type(self.fallback) is not tuple:
+            if not isinstance(self.fallback, str | list | tuple) and not hasattr(self.fallback, "__array__"):
+                raise InvalidInput("fallback", f"must be a list of methods; got {values.described(self.fallback)}")
+            store["fallback"] = values.listed(self.fallback, "fallback")
         store["randomizations"] = values.integer(self.randomizations, "randomizations", 0, limits.MAX_RANDOMIZATIONS)
         store["seed"] = values.integer(self.seed, "seed", 0, limits.MAX_SEED)
         store["include_matrix"] = values.flag(self.include_matrix, "include_matrix")
