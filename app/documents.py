@@ -1,6 +1,7 @@
 """JSON in and out, for the service and the command line alike."""
 
 import json
+import re
 from typing import Any
 
 import orjson
@@ -10,6 +11,15 @@ from relay_opt.errors import InvalidInput
 from . import outline
 
 MAX_NESTING = 32
+
+_FROM_A_FILE = "put the JSON in a file, and send it with -d @file."
+# How a text that is not JSON starts, and what that says about how it was written.
+_REMEDIES = (
+    (re.compile(rb"'?[\[\s]*\{\s*[\w\\]|'\s*\{"), f"The shell may have removed the quotes: {_FROM_A_FILE}"),
+    (re.compile(rb"[\[\s]*\{\s*(?:'|\xe2\x80)"), 'JSON takes only plain double quotes ("), as json.dumps writes.'),
+    (re.compile(rb"@|[\w./\\:-]+\.json\s*$"), "It looks like a file's name: send the file's content, with -d @file."),
+    (re.compile(rb"\w+=|%7B"), "It looks like a form: send JSON (in MATLAB, with the MediaType application/json)."),
+)
 
 
 def decode(body: bytes, max_entries: int | None = None, of: str = "entries") -> Any:
@@ -51,7 +61,9 @@ def _decode_leniently(body: bytes) -> Any:
         raise InvalidInput((), f"The request is not valid UTF-8, at byte {error.start}.") from None
     except json.JSONDecodeError as error:
         cause = f"{error.msg.removesuffix(' at')} at line {error.lineno}, column {error.colno}"
-        raise InvalidInput((), f"The request is not valid JSON: {cause if body.strip() else 'it is empty'}.") from None
+        remedy = next((f" {remedy}" for sign, remedy in _REMEDIES if sign.match(body.lstrip()[:200])), "")
+        cause = cause if body.strip() else "it is empty"
+        raise InvalidInput((), f"The request is not valid JSON: {cause}.{remedy}") from None
 
 
 def _whole_number(digits: str) -> int | float:

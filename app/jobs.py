@@ -1,6 +1,7 @@
 """From a request document to its answer, for the service and the command line alike.
 
-This only sorts fields into the library's arguments: the library validates their values. A null counts as absent.
+This only sorts fields into the library's arguments: the library validates their values. A null counts as absent,
+and so does the `[]` that MATLAB writes for an optional field without a value.
 """
 
 import dataclasses
@@ -10,7 +11,7 @@ from typing import Any
 import relay_opt
 from relay_opt import values
 from relay_opt.errors import InvalidInput, RelayOptError
-from relay_opt.options import MonteCarlo, Options
+from relay_opt.options import ACTUAL_FIELDS, MonteCarlo, Options
 from relay_opt.problem import Network, Problem
 
 Document = dict[str, Any]
@@ -25,6 +26,14 @@ _PROBLEM = _names(Problem)
 _OPTIONS = ("method", *_names(Options))
 _AUDIT = _names(MonteCarlo)
 _IGNORED_BY_OUTAGE = ("max_outage", "relay_power_limit")
+_ABSENT_IF_EMPTY = frozenset(
+    (*ACTUAL_FIELDS, "snr_target_db", "snr_target", "relay_power_limit", "relay_gain_limit", "total_power_limit")
+) | {"monte_carlo", "actual", "time_limit_s"}
+
+TWO_REAL_RELAYS = (
+    "f and g were read as two relays with real gains. One relay with complex gains is written [[re, im]] or "
+    '{"re": ..., "im": ...}.'
+)
 
 DESIGN_FIELDS = frozenset((*_PROBLEM, *_OPTIONS))
 MAX_SNR_FIELDS = frozenset((*_NETWORK, "max_outage", "total_power_limit", *_OPTIONS))
@@ -34,7 +43,7 @@ OUTAGE_FIELDS = frozenset((*_PROBLEM, "w", "monte_carlo", "seed", "time_limit_s"
 def design(document: Any) -> Document:
     """The least-power design that a request asks for."""
     problem, options = _read_design(document)
-    return relay_opt.design(problem, **options).to_dict()
+    return _with_reading(relay_opt.design(problem, **options).to_dict(), document)
 
 
 def check_design(document: Any) -> None:
@@ -46,7 +55,7 @@ def check_design(document: Any) -> None:
 def max_snr(document: Any) -> Document:
     """The design at the highest SNR target that can be met."""
     network, options = _read_max_snr(document)
-    return relay_opt.max_snr(network, **options).to_dict()
+    return _with_reading(relay_opt.max_snr(network, **options).to_dict(), document)
 
 
 def check_max_snr(document: Any) -> None:
@@ -78,9 +87,18 @@ def check_outage(document: Any) -> None:
 def given_fields(document: Any, names: Collection[str]) -> Document:
     """A copy of a request without its nulls. Refuses anything but an object with fields among `names`."""
     if not isinstance(document, dict):
-        raise InvalidInput((), "A request must be a JSON object.")
+        quoted = isinstance(document, str) and document.lstrip().startswith("{")
+        raise InvalidInput((), "A request must be a JSON object." + " This is one encoded twice, as text." * quoted)
     values.known_fields(document, names)
-    return {name: value for name, value in document.items() if value is not None}
+    return {name: value for name, value in document.items() if not _is_absent(name, value)}
+
+
+def may_be_one_relay(document: Document) -> bool:
+    """Whether f and g are two bare numbers each, which is also how MATLAB's `jsonencode` writes one `[re, im]`."""
+    for hop in (document.get("f"), document.get("g")):
+        if type(hop) is not list or len(hop) != 2 or not all(type(item) in (int, float) for item in hop):
+            return False
+    return True
 
 
 def error_detail(error: RelayOptError) -> str | list[Document]:
@@ -118,8 +136,19 @@ def _read_outage(document: Any) -> tuple[Problem, MonteCarlo, Document]:
 def _read(document: Any, names: Collection[str]) -> Document:
     fields = given_fields(document, names)
     if isinstance(audit := fields.get("monte_carlo"), dict):
-        fields["monte_carlo"] = {key: value for key, value in audit.items() if value is not None or key not in _AUDIT}
+        kept = (key for key, value in audit.items() if key not in _AUDIT or not _is_absent(key, value))
+        fields["monte_carlo"] = {key: audit[key] for key in kept}
     return fields
+
+
+def _is_absent(name: str, value: Any) -> bool:
+    return value is None or (type(value) is list and not value and name in _ABSENT_IF_EMPTY)
+
+
+def _with_reading(answer: Document, document: Document) -> Document:
+    if may_be_one_relay(document):
+        answer["message"] += f" {TWO_REAL_RELAYS}"
+    return answer
 
 
 def _take(fields: Document, names: Collection[str]) -> Document:

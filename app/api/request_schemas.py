@@ -31,11 +31,34 @@ _PER_RELAY = Field(min_length=1, max_length=limits.MAX_RELAYS)
 
 Pair = Annotated[list[float], Field(min_length=2, max_length=2, description="[re, im]")]
 Entry = Pair | ComplexParts | float | Annotated[str, Field(description='Such as "1+2j" or "1 - 2i"')]
-Vector = Annotated[list[Entry], _PER_RELAY]
-Matrix = Annotated[list[Vector], _PER_RELAY]
+Entries = Annotated[list[Entry], _PER_RELAY]
+Reals = Annotated[list[float], _PER_RELAY]
+
+
+class VectorParts(_Closed):
+    """A complex vector by its parts, which is how MATLAB writes `struct('re', real(f), 'im', imag(f))`."""
+
+    re: Reals | float
+    """The real parts, one a relay."""
+    im: Reals | float
+    """The imaginary parts, one a relay."""
+
+
+class MatrixParts(_Closed):
+    """A complex matrix by its parts."""
+
+    re: Annotated[list[Reals], _PER_RELAY] | float
+    """The real parts, row by row."""
+    im: Annotated[list[Reals], _PER_RELAY] | float
+    """The imaginary parts, row by row."""
+
+
+Vector = Entries | VectorParts | Annotated[float, Field(description="One relay with a real gain")]
+Matrix = Annotated[list[Entries], _PER_RELAY] | MatrixParts
 Power = Annotated[float, Field(ge=limits.POWER_RANGE[0], le=limits.POWER_RANGE[1])]
 PowerOrZero = Annotated[float, Field(ge=0, le=limits.POWER_RANGE[1])]
 Powers = PowerOrZero | Annotated[list[PowerOrZero], _PER_RELAY]
+Limits = PowerOrZero | Annotated[list[PowerOrZero | None], _PER_RELAY]
 MaxOutage = Annotated[float, Field(ge=limits.MIN_OUTAGE, lt=1)]
 MethodName = Annotated[str, _one_of(relay_opt.METHODS)]
 
@@ -110,11 +133,11 @@ class _Run(_Closed):
 class _Design(_Closed):
     max_outage: MaxOutage
     """ρ, the highest acceptable probability that the SNR is at or below the target. `exact` takes 1e-6 to 0.5."""
-    relay_power_limit: Powers | None = None
-    """A cap on each relay's mean transmit power, in the linear power unit: one number, or one a relay."""
+    relay_power_limit: Limits | None = None
+    """A cap on each relay's mean transmit power, in the linear power unit: one number, or one a relay. Null is none."""
     method: MethodName = "m4"
     """How the outage constraint is met, in any letter case. GET /methods compares them."""
-    fallback: list[MethodName] = []
+    fallback: list[MethodName] | MethodName = []
     """Methods to try in order while the result is not `solved`."""
     randomizations: int = Field(Options.randomizations, ge=0, le=limits.MAX_RANDOMIZATIONS)
     """The number of Gaussian draws, if the relaxation's solution is not of rank one."""
@@ -147,10 +170,12 @@ class OutageRequest(_Run, _Target, _Network):
 class BatchRequest(_Closed):
     """Design requests that have nothing to do with each other."""
 
-    requests: list[DesignRequest]
+    requests: list[DesignRequest] | DesignRequest
     """At most 10,000, unless the server sets another limit. An item's time limit counts from its own start."""
     time_limit_s: float | None = Field(None, gt=0)
     """For the whole batch, in seconds. The server's own limit caps it."""
+    partial: bool = False
+    """At the batch's time limit, answer 200 with what is done, and an error item for each of the rest."""
 
 
 BODIES = (DesignRequest, MaxSnrRequest, OutageRequest, BatchRequest)

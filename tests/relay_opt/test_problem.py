@@ -56,7 +56,7 @@ def test_a_problem_is_frozen_and_owns_its_arrays():
     ("changes", "field", "cause"),
     [
         ({"f": []}, "f", "at least one relay"),
-        ({"f": "1+2j"}, "f", "must be a list"),
+        ({"f": "1+2j, 3"}, "f", "must be a list"),
         ({"f": [1, 1, math.nan, 1]}, "f[2]", "finite"),
         ({"f": [1, "1e999", 1, 1]}, "f[1]", "finite"),
         ({"f": [1, 10**400, 1, 1]}, "f[1]", "finite"),
@@ -94,7 +94,7 @@ def test_a_bad_field_is_named_with_its_cause(changes, field, cause):
     [
         (rayleigh(0), {"method": "m3"}, "method", "one of"),
         (rayleigh(0), {"fallback": ["b2", 3]}, "fallback[1]", "one of"),
-        (rayleigh(0), {"fallback": "b2"}, "fallback", "list"),
+        (rayleigh(0), {"fallback": 2}, "fallback", "list"),
         (rayleigh(0), {"seeds": 1}, "seeds", "nearest known name is seed"),
         (rayleigh(0), {"seed": -1}, "seed", "from 0"),
         (rayleigh(0), {"randomizations": 100_001}, "randomizations", "100000"),
