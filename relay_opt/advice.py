@@ -1,6 +1,8 @@
 """The messages that come with each status: what happened, and what to try."""
 
+import dataclasses
 import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,6 @@ ON_THE_EDGE = (
     "The request lies on the edge of feasibility, to within the solver's accuracy. "
     "Lower the SNR target by 0.01 dB, or loosen max_outage or relay_power_limit a little."
 )
-_TRY_EXACT = "Method exact serves many channels that the others refuse."
 
 
 def solved(method: str, gap_db: float) -> str:
@@ -48,8 +49,8 @@ def not_found(network: Scaled) -> str:
 
 
 def no_path(network: Scaled) -> str:
-    limit = network.problem.relay_power_limit
-    cause = "a dead link" if limit is None or limit.all() else "a dead link or a relay_power_limit of 0"
+    limit = network.problem.power_caps
+    cause = "a dead link" if limit is None or limit.all() else f"a dead link or a {limit_names(network)} of 0"
     return f"No signal can reach the receiver: every relay has {cause}. Check the channels, or add a relay."
 
 
@@ -68,7 +69,7 @@ def unproven(network: Scaled, method: str, enough: float | None) -> str:
 def no_beamformer(method: str) -> str:
     return (
         f"The {method} relaxation is feasible at a rank above one, but no single w was found that meets it. "
-        f"Try more randomizations, a lower SNR target or a larger max_outage. {_TRY_EXACT}"
+        f"Try more randomizations, a lower SNR target or a larger max_outage.{_try_another(method)}"
     )
 
 
@@ -78,9 +79,51 @@ def capped(network: Scaled, method: str, free: NDArray[Any], proven: bool = True
     excess = ((abs(free) ** 2).sum(axis=0) / network.caps).max()
     verdict = "is what makes this request infeasible" if proven else "is what kept weights from being found"
     return (
-        f"relay_power_limit {verdict}: {method} has a solution without the limits. "
+        f"{limit_names(network)} {verdict}: {method} has a solution without the limits. "
         f"Raise the limits by {_round_up(to_db(max(excess, 1.001)))} dB, or lower the SNR target."
     )
+
+
+def limit_names(network: Scaled) -> str:
+    """The fields that cap the relays."""
+    given = (name for name in ("relay_power_limit", "relay_gain_limit") if getattr(network.problem, name) is not None)
+    return " or ".join(given)
+
+
+DIRECT_IS_ENOUGH = "The direct paths are enough, so the relays stay silent."
+
+
+def diagnosis(links: Sequence[Scaled], method: str, served: Callable[[Sequence[Scaled]], bool]) -> str:
+    """Why `method` cannot serve a network or a link with a direct path, and what to try.
+
+    `served` says whether it finds a design, or a feasible relaxation, for an easier network. It may be rough.
+    """
+    first = links[0]
+    if first.caps is not None and served([dataclasses.replace(link, caps=None) for link in links]):
+        return (
+            f"{limit_names(first)} is the cause: {method} has a solution without the limits. "
+            "Raise them, or lower the SNR target."
+        )
+    if first.problem.single_link:
+        return remedies(first, None, method)
+    for link in links:
+        alone = link.alone()
+        if not (len(alone.f) and served([alone])):
+            name = "The receiver" if first.problem.receivers is None else f"receivers[{link.receiver}]"
+            return f"{name} cannot be served, even on its own with no interference. {remedies(alone, None, method)}"
+    if first.others is None:
+        cause = "Each receiver can be served on its own, but one w does not suit them all."
+    else:
+        cause = "Interference is the cause: each receiver could be served if the other sources were silent."
+    return f"{cause} More relays would help. Or lower the SNR targets, or raise max_outage.{_try_another(method)}"
+
+
+def _try_another(method: str) -> str:
+    if method == "exact":
+        return ""
+    if method == "tangent":
+        return " Method exact serves a few more channels, with a statistical certificate."
+    return " Method tangent serves many channels that this one refuses, with a proof."
 
 
 def remedies(network: Scaled, enough: float | None, method: str) -> str:
@@ -89,16 +132,16 @@ def remedies(network: Scaled, enough: float | None, method: str) -> str:
 
 
 def _switched_off(network: Scaled) -> str:
-    limit = network.problem.relay_power_limit
+    limit = network.problem.power_caps
     off = 0 if limit is None else len(limit) - np.count_nonzero(limit)
-    return f"relay_power_limit is 0 for {off} of the relays, which may be the cause. " if off else ""
+    return f"{limit_names(network)} is 0 for {off} of the relays, which may be the cause. " if off else ""
 
 
 def _other_remedies(network: Scaled, enough: float | None, method: str) -> str:
     ceiling = _snr_ceiling(network)
     if not network.f.dot(network.g):
         return "No relay has a nonzero estimate on both hops. Check the channels, or add a relay."
-    if ceiling <= network.problem.linear_target * (1 + 1e-9):
+    if ceiling <= network.problem.goals[network.receiver].target * (1 + 1e-9):
         return (
             f"Relay noise puts the SNR ceiling at {to_db(ceiling):.2f} dB even without channel errors: "
             "lower the SNR target below that, or add relays."
@@ -107,7 +150,7 @@ def _other_remedies(network: Scaled, enough: float | None, method: str) -> str:
     if ceiling < math.inf:
         options.append(f"lower the SNR target{_ceiling_note(ceiling)}")
     options.append("improve the channel estimates")
-    return ", or ".join(options) + ("." if method == "exact" else f". {_TRY_EXACT}")
+    return ", or ".join(options) + f".{_try_another(method)}"
 
 
 def _ceiling_note(ceiling: float) -> str:
@@ -115,11 +158,15 @@ def _ceiling_note(ceiling: float) -> str:
 
 
 def _snr_ceiling(network: Scaled) -> float:
-    """The SNR that the relays approach at infinite power without channel errors: Σ P|f|²/σ² over live second hops."""
+    """The SNR that the relays approach at infinite power without channel errors: Σ P|f|²/σ² over live second hops.
+
+    A direct path adds its own SNR.
+    """
     columns = zip(network.f.tolist(), network.g.tolist(), network.noise.tolist(), strict=True)
-    return network.problem.linear_target * sum(
-        f * f / noise if noise else math.inf for f, g, noise in columns if f and g
-    )
+    parts = [(f * f / noise if noise else math.inf) if f and g else 0.0 for f, g, noise in columns]
+    if network.direct:
+        parts[-1] = network.f[-1] ** 2
+    return network.problem.goals[network.receiver].target * sum(parts)
 
 
 def _round_up(value: float) -> str:

@@ -12,9 +12,8 @@ from relay_opt import deadline, limits, pipeline, values
 from relay_opt.errors import InvalidInput
 from relay_opt.methods import Method
 from relay_opt.options import Options
-from relay_opt.outage import audit
 from relay_opt.problem import Network, Problem, to_db
-from relay_opt.result import Attempt, MaxSnrResult, Result
+from relay_opt.result import Attempt, MaxSnrResult, Reception, Result
 
 _STEPS_PER_DB = 200  # targets lie on this grid, so the answer is within 0.005 dB
 _LOOK_PAST = 10
@@ -31,15 +30,13 @@ def max_snr(
 ) -> MaxSnrResult:
     """The highest SNR target, to 0.01 dB, that `design` solves within the limits, and that design.
 
-    The limits are `total_power_limit` and the network's `relay_power_limit`. With neither, the target lies just below
-    the ceiling that noise and errors set. A `Problem` lends its `max_outage`, and its own target is ignored. `options`
-    are those of `design`, and `fallback` methods run only if no target at all can be met.
+    All receivers share it. The limits are `total_power_limit` and those on each relay. With none, the target lies
+    just below the ceiling that noise and errors set. A `Problem` lends its `max_outage`, and its own targets are
+    ignored. `options` are those of `design`, and `fallback` methods run only if no target at all can be met.
     """
     if not isinstance(network, Network):
         raise InvalidInput("network", "must be a relay_opt.Network")
-    given = {item.name: getattr(network, item.name) for item in dataclasses.fields(Network) if item.init}
-    outage = getattr(network, "max_outage", None) if max_outage is None else max_outage
-    problem = Problem(**given, snr_target_db=0, max_outage=outage)
+    problem = with_shared_target(network, max_outage)
     budget = math.inf if total_power_limit is None else values.power(total_power_limit, "total_power_limit")
     methods, settings = pipeline.plan(problem, method, options)
 
@@ -53,8 +50,14 @@ def max_snr(
         result = dataclasses.replace(result, attempts=tuple(attempts), solve_seconds=time.perf_counter() - started)
         if result.w is None or settings.monte_carlo is None:
             return result
-        reached = problem.replace(snr_target_db=result.snr_target_db)
-        return dataclasses.replace(result, outage=audit(reached, result.w, settings.monte_carlo, settings.seed))
+        return pipeline.audited(result, problem.replace(snr_target_db=result.snr_target_db), settings)
+
+
+def with_shared_target(network: Network, max_outage: float | None) -> Problem:
+    """`network` with a target of 0 dB for all its receivers."""
+    given = network.given(Network) | network.nodes_without(("snr_target_db", "snr_target"))
+    outage = getattr(network, "max_outage", None) if max_outage is None else max_outage
+    return Problem(**given, snr_target_db=0, max_outage=outage)
 
 
 def _search(problem: Problem, method: Method, options: Options, budget: float) -> MaxSnrResult:
@@ -87,14 +90,16 @@ def _search(problem: Problem, method: Method, options: Options, budget: float) -
 
 def _first_guess(problem: Problem, budget: float) -> int:
     """A step near or above the answer: the SNR if every relay had its mean gains and all the power that it may."""
-    allowed = budget if problem.relay_power_limit is None else np.minimum(problem.relay_power_limit, budget)
-    signal = problem.source_power * (abs(problem.f) ** 2 + problem.f_error.variance)
-    gain = abs(problem.g) ** 2 + problem.g_error.variance
-    with np.errstate(all="ignore"):
-        passed = allowed * gain / problem.received_power
-        amplitude = np.sqrt(np.nan_to_num(signal * passed, posinf=np.inf)).sum()
-        ceiling = np.nan_to_num(signal / problem.relay_noise_var, posinf=np.inf)[gain > 0].sum()
-        snr = min(ceiling, amplitude**2 / problem.receiver_noise_var)
+    caps, snr = problem.power_caps, math.inf
+    allowed = budget if caps is None else np.minimum(caps, budget)
+    for hop in problem.second_hops:
+        source, gain = problem.first_hops[hop.source], abs(hop.forward) ** 2 + hop.error.variance
+        direct = 0.0 if hop.direct is None else math.sqrt(source.power / hop.noise) * abs(hop.direct[hop.source])
+        with np.errstate(all="ignore"):
+            passed = allowed * gain / problem.received_power
+            amplitude = np.sqrt(np.nan_to_num(source.mean_power * passed, posinf=np.inf) / hop.noise).sum()
+            ceiling = np.nan_to_num(source.mean_power / problem.relay_noise_var, posinf=np.inf)[gain > 0].sum()
+            snr = min(snr, ceiling + direct**2, (amplitude + direct) ** 2)
     return round(min(max(to_db(max(snr, 1e-300)) * _STEPS_PER_DB, _LOWEST), _HIGHEST))
 
 
@@ -130,4 +135,6 @@ def _none_met(lowest: Result) -> MaxSnrResult:
         status = "infeasible" if _is_settled(lowest) else "no_beamformer"
         reason, relaxation = f"That alone takes a power of {lowest.power:.4g}: raise total_power_limit.", None
     message = f"No SNR target can be met, not even {_LOWEST // _STEPS_PER_DB} dB. {reason}"
-    return MaxSnrResult(status, message, lowest.method, lowest.guarantee, relaxation=relaxation)
+    receivers = None if lowest.receivers is None else (Reception(),) * len(lowest.receivers)
+    about: dict[str, Any] = {"relaxation": relaxation, "g_convention": lowest.g_convention, "receivers": receivers}
+    return MaxSnrResult(status, message, lowest.method, lowest.guarantee, **about)

@@ -1,17 +1,20 @@
 """A design from start to end: validate, scale, solve with each method in turn, check, audit, answer."""
 
-import math
 import time
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 from relay_opt import deadline, values
-from relay_opt.errors import InvalidInput, SolverError
-from relay_opt.methods import METHODS, Method, Outcome
+from relay_opt.errors import InvalidInput
+from relay_opt.methods import METHODS, Method
+from relay_opt.model import figures
 from relay_opt.options import Options
 from relay_opt.outage import audit
-from relay_opt.problem import Problem, to_db
+from relay_opt.problem import Problem
 from relay_opt.result import Attempt, Result
-from relay_opt.scaling import scale
+from relay_opt.scaling import links_of
+
+_Result = TypeVar("_Result", bound=Result)
 
 
 def design(problem: Problem, method: str = "m4", **options: Any) -> Result:
@@ -61,43 +64,41 @@ def plan(problem: Problem, method: str, options: dict[str, Any]) -> tuple[list[M
 
 def run(problem: Problem, methods: list[Method], options: Options) -> Result:
     """`design` for a request that `plan` has accepted."""
-    assert problem.max_outage is not None
     started = time.perf_counter()
-    network = scale(problem)
+    links = links_of(problem)
     attempts = []
     for method in methods:
         deadline.check()
-        outcome = method.solve(network, problem.max_outage, options)
+        if method.max_relays_in_networks:
+            outcome = method.solve(links, options)
+        else:
+            outcome = method.solve(links[0], links[0].outage, options)
         attempts.append(Attempt(method.name, outcome.status))
         if outcome.status == "solved":
             break
-    figures = _figures(problem, outcome)
+    certificates = outcome.certificates or ([outcome.certificate] if outcome.certificate else [])
+    fields = figures.of_design(problem, outcome.w, certificates)
     seconds = time.perf_counter() - started
-    if outcome.w is not None and options.monte_carlo is not None:
-        figures["outage"] = audit(problem, outcome.w, options.monte_carlo, options.seed)
-    return Result(
+    result = Result(
         outcome.status,
         outcome.message,
         method.name,
         method.guarantee,
         relaxation=outcome.relaxation,
         randomization=outcome.randomization,
-        certificate=outcome.certificate,
         attempts=tuple(attempts),
         solve_seconds=seconds,
-        **figures,
+        g_convention=problem.g_convention,
+        **fields,
     )
+    return audited(result, problem, options)
 
 
-def _figures(problem: Problem, outcome: Outcome) -> dict[str, Any]:
-    """The weights with their power and SNR, worked out afresh in the user's units and checked against the limits."""
-    w = outcome.w
-    if w is None:
-        return {}
-    relay_powers = problem.received_power * abs(w) ** 2
-    power, snr = math.fsum(relay_powers.tolist()), problem.nominal_snr(w)
-    limit = problem.relay_power_limit
-    if not (0 < power < math.inf and snr < math.inf) or (limit is not None and (relay_powers > limit).any()):
-        raise SolverError("The weights that were found failed the check of their power.")
-    snr_db = to_db(snr) if snr else None
-    return {"w": w, "power": power, "power_db": to_db(power), "relay_powers": relay_powers, "nominal_snr_db": snr_db}
+def audited(result: _Result, problem: Problem, options: Options) -> _Result:
+    """`result` with the Monte Carlo outage of its weights, if `options` ask for it."""
+    if result.w is None or options.monte_carlo is None:
+        return result
+    outage, receivers = audit(problem, result.w, options.monte_carlo, options.seed), result.receivers
+    if receivers is not None and outage.receivers is not None:
+        receivers = tuple(replace(each, outage=own) for each, own in zip(receivers, outage.receivers, strict=True))
+    return replace(result, outage=replace(outage, receivers=None), receivers=receivers)

@@ -1,6 +1,6 @@
 """What the library answers. `to_dict` gives the JSON form that the service and the command line print."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -15,10 +15,15 @@ Engine = Literal["direct", "clarabel"]
 class _Record:
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values, with each complex number as `[re, im]`."""
-        return {name: value if type(value) in _PLAIN else _plain(value) for name, value in self.__dict__.items()}
+        fields = {name: value if type(value) in _PLAIN else _plain(value) for name, value in self.__dict__.items()}
+        for name in _ONLY_ON_REQUEST:
+            if name in fields and fields[name] is None:
+                del fields[name]
+        return fields
 
 
 _PLAIN = (str, float, int, type(None))
+_ONLY_ON_REQUEST = ("matrix", "receivers")
 
 
 def _plain(value: Any) -> Any:
@@ -46,12 +51,6 @@ class Relaxation(_Record):
     engine: Engine
     matrix: ComplexArray | None = None
 
-    def to_dict(self) -> dict[str, Any]:
-        fields = super().to_dict()
-        if self.matrix is None:
-            del fields["matrix"]
-        return fields
-
 
 @dataclass(frozen=True)
 class Randomization(_Record):
@@ -72,7 +71,10 @@ class Certificate(_Record):
 
 @dataclass(frozen=True)
 class Outage(_Record):
-    """A Monte Carlo estimate of Pr{SNR ≤ target}, with a two-sided interval that holds at any sample size."""
+    """A Monte Carlo estimate of Pr{SNR ≤ target}, with a two-sided interval that holds at any sample size.
+
+    If the problem lists `receivers`, `estimate_outage` gives each one's there, and the worst off in the other fields.
+    """
 
     estimate: float
     ci_low: float
@@ -80,6 +82,16 @@ class Outage(_Record):
     confidence: float
     samples: int
     estimator: str
+    receivers: "tuple[Outage, ...] | None" = None
+
+
+@dataclass(frozen=True)
+class Reception(_Record):
+    """What a design gives one receiver. Its SNR counts interference as noise."""
+
+    nominal_snr_db: float | None = None
+    certificate: Certificate | None = None
+    outage: Outage | None = None
 
 
 @dataclass(frozen=True)
@@ -95,7 +107,9 @@ class Result(_Record):
     """A design. Relay l multiplies what it receives by `w[l]`. Unless `solved`, w and the powers are None.
 
     `infeasible` is proven for `method`. `no_beamformer` means that none was found, with no proof that none exists.
-    `nominal_snr_db` is also None if the estimated channels carry no signal at all.
+    `nominal_snr_db` is also None if the estimated channels carry no signal at all, and `power_db` if the direct paths
+    are enough. If the problem lists `receivers`, so does the result. `nominal_snr_db`, `certificate` and `outage` are
+    then those of the receiver that is worst off against its own target or `max_outage`.
     """
 
     status: Status
@@ -113,6 +127,8 @@ class Result(_Record):
     outage: Outage | None = None
     attempts: tuple[Attempt, ...] = ()
     solve_seconds: float = 0.0
+    g_convention: str = field(default="hermitian", kw_only=True)
+    receivers: tuple[Reception, ...] | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,14 +1,17 @@
 """Pay every one-off cost now, so that no request has to."""
 
-from relay_opt.methods import METHODS
+from collections.abc import Callable
+
 from relay_opt.options import ESTIMATORS
+from relay_opt.outage import estimate_outage
 from relay_opt.pipeline import design
 from relay_opt.problem import Problem
 
+_COVARIANCE = [[0.002, 0.001], [0.001, 0.002]]
 
-def warm_up() -> None:
-    """Compile the kernels, or load them from the disk cache, and run each solver and estimator once."""
-    problem = Problem(
+
+def _link() -> Problem:
+    return Problem(
         f=[1, 0.5j],
         g=[0.8, -1],
         f_error_var=0.002,
@@ -19,8 +22,28 @@ def warm_up() -> None:
         snr_target_db=6,
         max_outage=0.1,
     )
-    for method in METHODS:
-        design(problem, method)
-    correlated = problem.replace(f_error_cov=[[0.002, 0.001], [0.001, 0.002]])
+
+
+def _convex() -> None:
+    for method in ("m4", "b2"):
+        design(_link(), method)
+    design(_link().replace(f_error_cov=_COVARIANCE), "b2")
+
+
+def _estimators() -> None:
     for estimator in ESTIMATORS:
-        design(correlated, "b2", monte_carlo={"samples": 100, "estimator": estimator})
+        estimate_outage(_link().replace(f_error_cov=_COVARIANCE), [0.2, 0.2j], 100, estimator=estimator)
+
+
+def _exact() -> None:
+    design(_link(), "exact")
+
+
+# Each step warms one group of kernels, and can run on its own. The default method's comes first.
+STEPS: tuple[Callable[[], None], ...] = (_convex, _estimators, _exact)
+
+
+def warm_up() -> None:
+    """Compile the kernels, or load them from the disk cache, and run each solver and estimator once."""
+    for step in STEPS:
+        step()

@@ -40,7 +40,7 @@ class Randomization(_Described):
 
 
 class Certificate(_Described):
-    """The evidence for an `exact` design."""
+    """The evidence for a `tangent` or `exact` design."""
 
     outage_upper_bound: float
     """A probability that the true outage does not exceed."""
@@ -50,7 +50,7 @@ class Certificate(_Described):
     """The number of fresh draws behind it. With 0, the bound is proven outright."""
 
 
-class Outage(_Described):
+class Estimate(_Described):
     """A Monte Carlo estimate of Pr{SNR ≤ target}."""
 
     estimate: float
@@ -65,6 +65,24 @@ class Outage(_Described):
     """The number of channel draws."""
     estimator: str
     """`counting` or `conditional`."""
+
+
+class Outage(Estimate):
+    """The outage of given weights. With `receivers`, that of the one that is worst off against its `max_outage`."""
+
+    receivers: list[Estimate] | None = None
+    """Each receiver's own outage. Only if the request lists `receivers`."""
+
+
+class Reception(_Described):
+    """What a design gives one receiver. All null unless `solved`."""
+
+    nominal_snr_db: float | None
+    """Its SNR if the estimates are exact, with interference counted as noise, in dB."""
+    certificate: Certificate | None
+    """The bound on its outage, for `tangent` and `exact`."""
+    outage: Estimate | None
+    """Its Monte Carlo outage, if `monte_carlo` asked for it."""
 
 
 class Attempt(_Described):
@@ -92,23 +110,27 @@ class Design(_Described):
     power: float | None
     """The relays' total mean transmit power, in the linear power unit."""
     power_db: float | None
-    """`power` in dB over one power unit."""
+    """`power` in dB over one power unit. Null if the direct paths are enough, and `power` is 0."""
     relay_powers: list[float] | None
     """Each relay's mean transmit power, in the linear power unit."""
     nominal_snr_db: float | None
-    """The SNR if the estimates are exact, in dB."""
+    """The SNR if the estimates are exact, in dB. With `receivers`, that of the one nearest to its target."""
     relaxation: Relaxation | None
-    """Null when infeasible, and for `exact`."""
+    """Null when infeasible, and for `tangent` and `exact`."""
     randomization: Randomization | None
     """Null unless it ran."""
     certificate: Certificate | None
-    """Null except for `exact`."""
-    outage: Outage | None
+    """Null except for `tangent` and `exact`. With `receivers`, that of the one nearest to its `max_outage`."""
+    outage: Estimate | None
     """Null unless `monte_carlo` asked for it and there is a design."""
     attempts: list[Attempt]
     """`method` and then each fallback that was tried."""
     solve_seconds: float
     """The time that the design took in its worker, without the Monte Carlo audit, in seconds."""
+    g_convention: str
+    """The convention that was used: `hermitian` for y = gᴴx + v, or `transpose` for y = gᵀx + v."""
+    receivers: list[Reception] | None = None
+    """One for each receiver. Only if the request lists `receivers`."""
 
 
 class MaxSnrDesign(Design):

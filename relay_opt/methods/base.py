@@ -1,21 +1,22 @@
 """What a method is, and what it hands back to the pipeline."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from relay_opt import limits
 from relay_opt.errors import InvalidInput
-from relay_opt.options import Options
 from relay_opt.problem import Problem
 from relay_opt.result import Certificate, Guarantee, Randomization, Relaxation, Status
-from relay_opt.scaling import Scaled
 from relay_opt.values import ComplexArray
 
 
 @dataclass(slots=True, eq=False)
 class Outcome:
-    """One method's answer. `w` is in the user's units, and has passed the method's own check."""
+    """One method's answer. `w` is in the user's units, and has passed the method's own check.
+
+    A method that certifies gives one certificate a link.
+    """
 
     status: Status
     message: str
@@ -23,33 +24,62 @@ class Outcome:
     relaxation: Relaxation | None = None
     randomization: Randomization | None = None
     certificate: Certificate | None = None
+    certificates: Sequence[Certificate] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """A way to design weights, with what it promises and the largest requests that it takes."""
+    """A way to design weights, with what it promises and the largest requests that it takes.
+
+    `solve(links, options)` takes the scaled network. A network, in the limits, has several sources or receivers.
+    A method whose `max_relays_in_networks` is 0 takes one link only, as solve(link, outage, options).
+    """
 
     name: str
     guarantee: Guarantee
     summary: str
     choose_when: str
-    solve: Callable[[Scaled, float, Options], Outcome]
+    solve: Callable[..., Outcome]
     max_relays: int = limits.MAX_RELAYS
     max_relays_with_covariances: int = 16
+    max_relays_with_direct_path: int = 0
+    max_relays_in_networks: int = 0
+    max_relays_in_networks_with_covariances: int = 16
+    max_sources: int = limits.MAX_SOURCES
+    max_receivers: int = limits.MAX_RECEIVERS
     min_outage: float = limits.MIN_OUTAGE
     max_outage: float = 1.0
 
     def admit(self, problem: Problem) -> None:
         """Refuse a problem that is past this method's limits."""
-        if problem.max_outage is None:
-            raise InvalidInput("max_outage", "is required")
-        if not self.min_outage <= problem.max_outage <= self.max_outage:
-            raise InvalidInput("max_outage", f"must be from {self.min_outage:g} to {self.max_outage:g} for {self.name}")
-        most, case = self.max_relays, ""
-        if problem.correlated and self.max_relays_with_covariances < most:
-            most, case = self.max_relays_with_covariances, " with correlated errors"
+        for at, goal in enumerate(problem.goals):
+            if goal.max_outage is None:
+                raise InvalidInput("max_outage", "is required")
+            if not self.min_outage <= goal.max_outage <= self.max_outage:
+                cause = f"must be from {self.min_outage:g} to {self.max_outage:g} for {self.name}"
+                raise InvalidInput(problem.place_of("max_outage", at), cause)
+        cases = [(self.max_relays, "")]
+        if problem.correlated:
+            cases.append((self.max_relays_with_covariances, " with correlated errors"))
+        if problem.has_direct_path:
+            cases.append((self.max_relays_with_direct_path, " with a direct path"))
+        if not problem.single_link:
+            self._admit_nodes(problem)
+            cases.append((self.max_relays_in_networks, " with several sources or receivers"))
+            if problem.correlated:
+                cases.append((self.max_relays_in_networks_with_covariances, " with correlated errors and receivers"))
+        most, case = min(cases)
         if problem.relays > most:
-            raise InvalidInput("f", f"has {problem.relays} relays, past the limit of {most} for {self.name}{case}")
+            cause = f"has {problem.relays} relays, past the limit of {most} for {self.name}{case}"
+            raise InvalidInput("f" if problem.sources is None else ("sources", 0, "f"), cause)
+
+    def _admit_nodes(self, problem: Problem) -> None:
+        for field, count, most in (
+            ("sources", len(problem.first_hops), self.max_sources),
+            ("receivers", len(problem.second_hops), self.max_receivers),
+        ):
+            if count > most:
+                raise InvalidInput(field, f"has {count} entries, past the limit of {most} for {self.name}")
 
     def to_dict(self) -> dict[str, Any]:
         """The method as `GET /methods` lists it."""

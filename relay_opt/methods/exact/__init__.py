@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from relay_opt import advice, rounding
 from relay_opt.errors import SolverError
+from relay_opt.methods import impossible
 from relay_opt.methods.base import Method, Outcome
-from relay_opt.methods.exact import impossible, lone
+from relay_opt.methods.exact import lone
 from relay_opt.methods.exact.certificate import CONFIDENCE, certify
 from relay_opt.methods.exact.search import Search
 from relay_opt.methods.moment import CANTELLI, CHEBYSHEV_ABOVE, M4

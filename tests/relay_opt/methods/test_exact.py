@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import relay_opt
-from relay_opt.methods.exact import certificate, impossible, lone
+from relay_opt.methods import impossible
+from relay_opt.methods.exact import certificate, lone
 from relay_opt.scaling import scale
 from tests.relay_opt.signal_model import (
     correlated,

@@ -1,0 +1,40 @@
+"""What weights do in a network, worked out afresh in the user's units and checked against the limits."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from relay_opt.errors import SolverError
+from relay_opt.problem import Problem, to_db
+from relay_opt.result import Certificate, Reception
+from relay_opt.values import ComplexArray
+
+
+def of_design(problem: Problem, w: ComplexArray | None, certificates: Sequence[Certificate]) -> dict[str, Any]:
+    """The fields of a `Result` that describe `w`. `certificates` has one a receiver, or none."""
+    if w is None:
+        return {} if problem.receivers is None else {"receivers": (Reception(),) * len(problem.goals)}
+    gains = abs(w)
+    relay_powers = problem.received_power * gains**2
+    power, snrs = math.fsum(relay_powers.tolist()), problem.nominal_snrs(w)
+    sound = (0 < power < math.inf or (problem.has_direct_path and not w.any())) and sum(snrs) < math.inf
+    for sizes, limit in ((relay_powers, problem.relay_power_limit), (gains, problem.relay_gain_limit)):
+        sound = sound and (limit is None or not (sizes > limit).any())
+    if not sound:
+        raise SolverError("The weights that were found failed the check of their power.")
+
+    snrs_db = [to_db(snr) if snr else None for snr in snrs]
+    fields = {"w": w, "power": power, "power_db": to_db(power) if power else None, "relay_powers": relay_powers}
+    if problem.receivers is None:
+        return fields | {"nominal_snr_db": snrs_db[0], "certificate": certificates[0] if certificates else None}
+    weakest = min(range(len(snrs)), key=lambda at: snrs[at] / problem.goals[at].target)
+    receivers = tuple(Reception(snr, certificates[at] if certificates else None) for at, snr in enumerate(snrs_db))
+    bounds = [each.outage_upper_bound for each in certificates]
+    certificate = certificates[worst_off(problem, bounds)] if certificates else None
+    return fields | {"nominal_snr_db": snrs_db[weakest], "certificate": certificate, "receivers": receivers}
+
+
+def worst_off(problem: Problem, outages: Sequence[float]) -> int:
+    """The receiver whose outage is highest against its own `max_outage`, or outright if any has none."""
+    allowed = [goal.max_outage or 0.0 for goal in problem.goals]
+    return max(range(len(outages)), key=lambda at: outages[at] / (allowed[at] if all(allowed) else 1))

@@ -1,0 +1,217 @@
+"""Sources and receivers: as the user gives them, and as hops, once the network's defaults are filled in."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from relay_opt import covariance, limits, values
+from relay_opt.covariance import HopError
+from relay_opt.errors import InvalidInput
+from relay_opt.values import ComplexArray, RealArray
+
+Fields = dict[str, Any]
+
+ALTERNATIVES = (("f_error_var", "f_error_cov"), ("g_error_var", "g_error_cov"), ("snr_target_db", "snr_target"))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Source:
+    """One of several sources. A field left out takes the network's value."""
+
+    f: Any = None
+    f_error_var: Any = None
+    f_error_cov: Any = None
+    source_power: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Receiver:
+    """One of several receivers. A field left out takes the network's value.
+
+    It wants the source numbered `source`: by default its own number, or 0 if there is one source. `direct` holds the
+    gain from each source that passes no relay, and is never conjugated.
+    """
+
+    g: Any = None
+    g_error_var: Any = None
+    g_error_cov: Any = None
+    receiver_noise_var: float | None = None
+    source: int | None = None
+    direct: Any = None
+    direct_error_var: Any = None
+    snr_target_db: float | None = None
+    snr_target: float | None = None
+    max_outage: float | None = None
+
+
+class FirstHop(NamedTuple):
+    """A source's channel to the relays."""
+
+    f: ComplexArray
+    error: HopError
+    power: float
+
+    @property
+    def mean_power(self) -> RealArray:
+        """What each relay receives from this source."""
+        return self.power * (abs(self.f) ** 2 + self.error.variance)
+
+
+class SecondHop(NamedTuple):
+    """A receiver's channels. `direct` and `direct_var` have one entry a source, or are None without a direct path.
+
+    `forward` multiplies each relay's output on its way here: conj(g), or g under `transpose`. `error` is that of g.
+    """
+
+    forward: ComplexArray
+    error: HopError
+    noise: float
+    source: int
+    direct: ComplexArray | None
+    direct_var: RealArray | None
+
+
+class Goal(NamedTuple):
+    """What a receiver needs: Pr{SINR ≤ target} ≤ max_outage, for a linear target."""
+
+    target: float
+    max_outage: float | None
+
+
+Node = TypeVar("Node", Source, Receiver)
+
+
+def read_list(given: Any, field: str, kind: type[Node], most: int) -> list[Fields]:
+    """The fields of each item of `sources` or `receivers`. A bare item is a list of one."""
+    items = [given] if isinstance(given, kind | Mapping) else given
+    if not isinstance(items, list | tuple):
+        raise InvalidInput(field, f"must be a list of objects, one a {field[:-1]}")
+    if not 0 < len(items) <= most:
+        cause = f"has {len(items)} entries, past the limit of {most}" if items else f"needs at least one {field[:-1]}"
+        raise InvalidInput(field, cause)
+    names, read = [item.name for item in dataclasses.fields(kind)], []
+    for at, item in enumerate(items):
+        if not isinstance(item, kind | Mapping):
+            raise InvalidInput((field, at), f"must be an object with {names[0]}")
+        own = item if isinstance(item, Mapping) else vars(item)
+        try:
+            values.known_fields(own, names)
+        except InvalidInput as error:
+            raise error.within(field, at) from None
+        read.append(dict.fromkeys(names) | dict(own))
+    return read
+
+
+def channel(own: Fields, name: str, relays: int | None) -> ComplexArray:
+    """`f` or `g`, with `relays` entries if that is known. Like the other readers, this stores what it has validated."""
+    gains = own[name] = values.complex_vector(own[name], name)
+    if relays is not None and len(gains) != relays:
+        first = "f" if name == "g" else "the first source's f"
+        raise InvalidInput(name, f"has length {len(gains)} but {first} has length {relays}; give one entry a relay")
+    return gains
+
+
+def hop_error(own: Fields, variance: str, matrix: str, relays: int) -> HopError | None:
+    """The error on one hop, if `own` gives it."""
+    if own[matrix] is None:
+        if own[variance] is None:
+            return None
+        own[variance] = values.powers(own[variance], variance, relays)
+        return HopError(own[variance])
+    if own[variance] is not None:
+        raise not_exactly_one(variance, matrix, "both were")
+    own[matrix] = values.complex_matrix(own[matrix], matrix, relays)
+    error = covariance.from_covariance(own[matrix], matrix)
+    error.variance.setflags(write=False)
+    return error
+
+
+def power(own: Fields, name: str) -> float | None:
+    """A power, if `own` gives it."""
+    if own[name] is not None:
+        own[name] = values.power(own[name], name)
+    return own[name]
+
+
+def target(own: Fields) -> float | None:
+    """The linear SNR target, if `own` gives it."""
+    low, high = limits.SNR_RANGE_DB
+    if own["snr_target"] is None:
+        if own["snr_target_db"] is None:
+            return None
+        own["snr_target_db"] = values.between(own["snr_target_db"], "snr_target_db", low, high)
+        return 10 ** (own["snr_target_db"] / 10)
+    if own["snr_target_db"] is not None:
+        raise not_exactly_one("snr_target_db", "snr_target", "both were")
+    own["snr_target"] = values.between(own["snr_target"], "snr_target", 10 ** (low / 10), 10 ** (high / 10))
+    return own["snr_target"]
+
+
+def max_outage(own: Fields) -> float | None:
+    """`max_outage`, if `own` gives it."""
+    if own["max_outage"] is not None:
+        own["max_outage"] = values.probability(own["max_outage"], "max_outage", limits.MIN_OUTAGE)
+    return own["max_outage"]
+
+
+def wanted_source(own: Fields, number: int, sources: int) -> int:
+    """The source that receiver `number` wants."""
+    if own["source"] is None:
+        if sources > 1 and number >= sources:
+            raise InvalidInput("source", f"is required: there is no source {number} for this receiver to want")
+        return number if sources > 1 else 0
+    wanted = values.real(own["source"], "source")
+    if wanted not in range(sources):
+        raise InvalidInput("source", f"must be a whole number from 0 to {sources - 1}, the last source")
+    own["source"] = int(wanted)
+    return int(wanted)
+
+
+def direct_variance(own: Fields, sources: int) -> RealArray | None:
+    """The direct paths' error variances, if `own` gives them."""
+    if own["direct_error_var"] is not None:
+        own["direct_error_var"] = _a_source(values.powers, own["direct_error_var"], "direct_error_var", sources)
+    return own["direct_error_var"]
+
+
+def direct_gains(own: Fields, sources: int) -> ComplexArray | None:
+    """The direct paths' gains, if `own` gives them. With one source, a bare complex number is the list of one."""
+    given = own["direct"]
+    if given is None:
+        return None
+    if sources == 1:
+        try:
+            given = [values.complex_entry(given, ("direct",))]
+        except InvalidInput:
+            given = own["direct"]
+    gains = own["direct"] = _a_source(values.complex_vector, given, "direct")
+    if len(gains) != sources:
+        raise InvalidInput("direct", f"has length {len(gains)} but there are {sources} sources; give one gain a source")
+    return gains
+
+
+def _a_source(reader: Any, *arguments: Any) -> Any:
+    """Use a reader of per-relay fields for a per-source one."""
+    try:
+        return reader(*arguments)
+    except InvalidInput as error:
+        raise InvalidInput(error.path, error.cause.replace("relay", "source")) from None
+
+
+def not_exactly_one(first: str, second: str, given: str = "neither was") -> InvalidInput:
+    return InvalidInput(first, f"give exactly one of {first} and {second}; {given} given")
+
+
+def missing(name: str) -> InvalidInput:
+    """The complaint about a field that neither a node nor its network gives."""
+    pair = next((pair for pair in ALTERNATIVES if name in pair), None)
+    return InvalidInput(name, "is required") if pair is None else not_exactly_one(*pair)
+
+
+def no_error(count: int) -> RealArray:
+    zeros = np.zeros(count)
+    zeros.setflags(write=False)
+    return zeros
