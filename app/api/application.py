@@ -11,7 +11,7 @@ from . import openapi, routes
 from .intake import Intake
 from .metrics import Metrics
 from .observe import Observe
-from .shortcut import Shortcut
+from .router import Router
 
 _DESCRIPTION = """\
 Least-power beamforming for amplify-and-forward relays, with Gaussian channel errors on both hops.
@@ -31,6 +31,8 @@ def create_app(settings: Settings) -> ASGIApp:
         version=version("relay-opt"),
         description=_DESCRIPTION,
         redoc_url=None,
+        redirect_slashes=False,
+        servers=[{"url": settings.root_path}] if settings.root_path else None,
         lifespan=lambda _: dispatcher.running(),
         generate_unique_id_function=lambda route: route.name,
         swagger_ui_parameters={"displayRequestDuration": True, "validatorUrl": None},
@@ -38,4 +40,4 @@ def create_app(settings: Settings) -> ASGIApp:
     routes.add_computing_routes(app, Intake(settings, metrics), dispatcher)
     routes.add_information_routes(app, dispatcher, metrics)
     openapi.complete(app, needs_key=settings.api_key is not None)
-    return Observe(Shortcut(app, app.routes), metrics)
+    return Observe(Router(app, app.routes, settings.root_path), metrics)

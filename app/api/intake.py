@@ -1,14 +1,17 @@
 """What every route that computes does: check the key, read the body within limits, and wait for the workers."""
 
 import asyncio
+import gzip
 import hmac
+import io
+import zlib
 from collections.abc import Awaitable, Callable
 from typing import NoReturn
 
 from starlette.requests import Request
 from starlette.responses import Response
 
-from relay_opt.errors import RelayOptError
+from relay_opt.errors import InvalidInput, RelayOptError
 
 from ..settings import Settings
 from ..workers.dispatch import within
@@ -21,6 +24,9 @@ from .observe import note
 
 _WATCH_CLIENT_AFTER_SECONDS = 0.05
 _GONE = "The client closed the connection."
+_GZIP_MAGIC = b"\x1f\x8b"
+_OTHER_CODINGS = (b"br", b"compress", b"deflate", b"zstd")
+_INFLATED_AT_ONCE = 2**20
 
 
 class Intake:
@@ -38,10 +44,13 @@ class Intake:
         arrived = asyncio.get_running_loop().time()
         chunks: list[bytes] = []
         try:
-            self._check_headers(request)
+            headers = dict(request.scope["headers"])
+            self._check_headers(headers)
+            said_gzip = _says_gzip(headers)
             async with within(self._settings.time_limit_s, arrived):
                 await self._read(request, chunks)
-            chunks[:] = [b"".join(chunks)]
+                if said_gzip or chunks[0].startswith(_GZIP_MAGIC):
+                    await self._inflate(chunks)
             with watched(lambda: _fail_when_gone(request), after=_WATCH_CLIENT_AFTER_SECONDS):
                 answer = await solve(chunks[0], arrived)
         except RelayOptError as error:
@@ -59,17 +68,16 @@ class Intake:
             note(request.scope, method=method, status=status)
         return Response(answer.body, media_type=responses.JSON)
 
-    def _check_headers(self, request: Request) -> None:
-        headers = dict(request.scope["headers"])
+    def _check_headers(self, headers: dict[bytes, bytes]) -> None:
         if self._key is not None:
             scheme, _, key = headers.get(b"authorization", b"").partition(b" ")
             if scheme.lower() != b"bearer" or not hmac.compare_digest(key.strip(), self._key):
                 raise responses.Unauthorized("The API key is missing or wrong. Send it as: Authorization: Bearer KEY")
         self._check_size(int(headers.get(b"content-length", 0)))
 
-    def _check_size(self, size: int) -> None:
+    def _check_size(self, size: int, what: str = "body") -> None:
         if size > self._settings.max_body_bytes:
-            raise responses.TooLarge(f"The body is larger than the limit of {self._settings.max_body_bytes} bytes.")
+            raise responses.TooLarge(f"The {what} is larger than the limit of {self._settings.max_body_bytes} bytes.")
 
     async def _read(self, request: Request, chunks: list[bytes]) -> None:
         size, more = 0, True
@@ -78,12 +86,40 @@ class Intake:
             if message["type"] == "http.disconnect":
                 raise responses.ClientGone(_GONE)
             chunk, more = message.get("body", b""), message.get("more_body", False)
-            chunks.append(chunk)
             size += len(chunk)
-            self._held_bytes += len(chunk)
             self._check_size(size)
-            if self._held_bytes > self._max_held_bytes:
-                raise Unavailable(f"The requests in progress are at the limit of {self._max_held_bytes} bytes.")
+            self._hold(chunk, chunks)
+        chunks[:] = [b"".join(chunks)]
+
+    async def _inflate(self, chunks: list[bytes]) -> None:
+        """Replace the one chunk by what it holds, a piece at a time, so that the limits stop a bomb early."""
+        packed, size = chunks.pop(), 0
+        self._held_bytes -= len(packed)
+        stream = gzip.GzipFile(fileobj=io.BytesIO(packed))
+        try:
+            while chunk := await asyncio.to_thread(stream.read, _INFLATED_AT_ONCE):
+                size += len(chunk)
+                self._check_size(size, "body, once inflated,")
+                self._hold(chunk, chunks)
+        except EOFError:
+            raise InvalidInput((), "The request is not valid gzip: it is cut short.") from None
+        except (gzip.BadGzipFile, zlib.error):
+            raise InvalidInput((), "The request is not valid gzip: it is damaged, or was never compressed.") from None
+        chunks[:] = [b"".join(chunks)]
+
+    def _hold(self, chunk: bytes, chunks: list[bytes]) -> None:
+        chunks.append(chunk)
+        self._held_bytes += len(chunk)
+        if self._held_bytes > self._max_held_bytes:
+            raise Unavailable(f"The requests in progress are at the limit of {self._max_held_bytes} bytes.")
+
+
+def _says_gzip(headers: dict[bytes, bytes]) -> bool:
+    """Some clients name their character set in Content-Encoding, so only a real compression is refused."""
+    coding = headers.get(b"content-encoding", b"").strip().lower()
+    if coding in _OTHER_CODINGS:
+        raise InvalidInput((), f"Content-Encoding {coding.decode()} is not supported. Send gzip, or plain JSON.")
+    return coding in (b"gzip", b"x-gzip")
 
 
 async def _fail_when_gone(request: Request) -> NoReturn:

@@ -69,5 +69,6 @@ def add_information_routes(app: FastAPI, dispatcher: Dispatcher, meters: metrics
         return Response(meters.render(), media_type=metrics.CONTENT_TYPE)
 
     @app.get("/", include_in_schema=False)
-    async def home() -> Response:
-        return RedirectResponse("docs")
+    async def home(request: Request) -> Response:
+        root = request.scope["root_path"]
+        return RedirectResponse(f"{root}/docs" if root else "docs")

@@ -11,6 +11,7 @@ import uvicorn
 from .. import logs
 from ..settings import Settings
 from .application import create_app
+from .protocol import Protocol
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +39,7 @@ def serve(settings: Settings) -> None:
 def _server(settings: Settings) -> uvicorn.Server:
     config = uvicorn.Config(
         create_app(settings),
+        http=Protocol,
         lifespan="on",
         ws="none",
         log_config=None,

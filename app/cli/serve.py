@@ -41,7 +41,11 @@ def run(args: argparse.Namespace) -> int:
     except ValidationError as error:
         first = error.errors()[0]
         name = str(first["loc"][0])
-        cause = "Input should look like tcp://HOST:PORT" if name == "scheduler" else first["msg"]
+        cause = (
+            "Input should look like tcp://HOST:PORT"
+            if name == "scheduler"
+            else first["msg"].removeprefix("Value error, ")
+        )
         source = flag_for(name) if name in flags else f"RELAY_OPT_{name.upper()}"
         raise Failure(f"{source}: {cause}") from None
     except CannotServe as error:

@@ -2,7 +2,9 @@
 
 import asyncio
 import contextlib
+import functools
 import logging
+import math
 from collections.abc import AsyncIterator, Callable, Iterator
 from typing import Any
 
@@ -78,9 +80,16 @@ class Dispatcher:
         with self._admission():
             limit = self._settings.batch_time_limit_s
             async with within(limit, arrived):
-                items, own_limit = await self._run(self.clerk, tasks.split_batch, body, self._settings.max_batch_items)
-            async with within(min(limit, own_limit or limit), arrived):
-                return await Batch(items, self._solve_slice, self._settings.max_batch_answer_bytes).answer(self.workers)
+                split = await self._run(self.clerk, tasks.split_batch, body, self._settings.max_batch_items)
+            items, own_limit, partial = split
+            limit = min(limit, own_limit or limit)
+            end = arrived + limit if partial else math.inf
+            batch = Batch(items, functools.partial(self._solve_slice, end), self._settings.max_batch_answer_bytes)
+            if partial:
+                cause = f"The batch's time limit of {limit:g} s was reached before this item was done. Send it again."
+                return await batch.answer_by(self.workers, end, TimeLimitExceeded(cause))
+            async with within(limit, arrived, 'or send "partial": true to keep what is done'):
+                return await batch.answer(self.workers)
 
     @contextlib.contextmanager
     def _admission(self) -> Iterator[None]:
@@ -103,12 +112,17 @@ class Dispatcher:
         with contextlib.suppress(WorkerLost):  # the worker will validate it anyway
             await self.clerk.run(tasks.screen, job, body)
 
-    async def _solve_slice(self, items: list[bytes], first: int) -> Slice:
+    async def _solve_slice(self, end: float, items: list[bytes], first: int) -> Slice:
         seconds = self._settings.time_limit_s, self.workers.slice_seconds
-        await self.turns.take("batch")
         try:
-            async with within(sum(seconds) + _OVERRUN_SECONDS, asyncio.get_running_loop().time()):
-                solved = await self._run(self.workers, tasks.answer_slice, items, first, *seconds)
+            async with asyncio.timeout_at(end if end < math.inf else None):
+                await self.turns.take("batch")
+        except TimeoutError:
+            return Slice(0, Answer(b"", {}), [])
+        try:
+            now = asyncio.get_running_loop().time()
+            async with within(sum(seconds) + _OVERRUN_SECONDS, now):
+                solved = await self._run(self.workers, tasks.answer_slice, items, first, *seconds, end - now)
         except Defect as defect:
             log.error("batch_item_failed", extra={"fields": {"trace": defect.trace}})
             raise
@@ -128,13 +142,13 @@ class Dispatcher:
 
 
 @contextlib.asynccontextmanager
-async def within(seconds: float, start: float) -> AsyncIterator[None]:
+async def within(seconds: float, start: float, otherwise: str = "or ask for less work") -> AsyncIterator[None]:
     """Cancel the block `seconds` after `start`, and raise `TimeLimitExceeded` with the limit in its message."""
     try:
         async with asyncio.timeout_at(start + seconds):
             yield
     except TimeoutError:
-        remedy = "Raise time_limit_s, up to the server's limit, or ask for less work"
+        remedy = f"Raise time_limit_s, up to the server's limit, {otherwise}"
         raise TimeLimitExceeded(f"The time limit of {seconds:g} s was reached. {remedy}.") from None
 
 

@@ -9,14 +9,14 @@ from typing import Any, Literal, NamedTuple
 
 import relay_opt
 from relay_opt import deadline, limits, values
-from relay_opt.errors import InvalidInput
+from relay_opt.errors import InvalidInput, TimeLimitExceeded
 
 from .. import documents, examples, jobs
 from .interface import Defect, attempt
 
 Job = Literal["design", "max_snr", "outage"]
 
-BATCH_FIELDS = ("requests", "time_limit_s")
+BATCH_FIELDS = ("requests", "time_limit_s", "partial")
 SMALL_BODY = 32 * 1024  # bytes that parse in well under a millisecond
 
 _SOLVE: dict[Job, Callable[[Any], jobs.Document]] = {
@@ -78,32 +78,43 @@ def time_limit(body: bytes) -> float | None:
     return _time_limit(_decode(body))
 
 
-def split_batch(body: bytes, max_items: int) -> tuple[list[bytes], float | None]:
-    """A batch's items and its own time limit. Items are pickled, since JSON would turn NaN into a harmless null."""
+def split_batch(body: bytes, max_items: int) -> tuple[list[bytes], float | None, bool]:
+    """A batch's items, time limit and `partial`. Items are pickled, since JSON would turn NaN into a harmless null."""
     items = "items; split the batch"
     batch = jobs.given_fields(documents.decode(body, max_items, of=items), BATCH_FIELDS)
     requests = batch.get("requests")
+    if isinstance(requests, dict):  # MATLAB's jsonencode writes a list of one so
+        requests = [requests]
     if not isinstance(requests, list):
         raise InvalidInput("requests", "is required" if requests is None else "must be a list of design requests")
     if len(requests) > max_items:  # under a name spelled with escapes
         raise InvalidInput("requests", f"is past the limit of {max_items} {items}")
-    return [pickle.dumps(request) for request in requests], _time_limit(batch)
+    partial = values.flag(batch.get("partial", False), "partial")
+    return [pickle.dumps(request) for request in requests], _time_limit(batch), partial
 
 
-def answer_slice(items: list[bytes], first: int, item_seconds: float, slice_seconds: float) -> Slice:
-    """Solve `items`, numbered from `first`, until `slice_seconds` have passed. At least one is always done."""
-    end = time.monotonic() + slice_seconds
+def answer_slice(
+    items: list[bytes], first: int, item_seconds: float, slice_seconds: float, batch_seconds: float = math.inf
+) -> Slice:
+    """Solve `items`, numbered from `first`, until `slice_seconds` have passed.
+
+    At least one is done, unless `batch_seconds` pass first. That drops the item in hand, and keeps those before it.
+    """
+    started = time.monotonic()
     bodies, traces = [], []
     tally: Counter[tuple[str, str]] = Counter()
     for index, item in enumerate(items, first):
-        result, error = attempt(_solve, ("design", pickle.loads(item), item_seconds))
+        left = started + batch_seconds - time.monotonic()
+        result, error = attempt(_solve, ("design", pickle.loads(item), min(item_seconds, left)))
+        if isinstance(error, TimeLimitExceeded) and time.monotonic() >= started + batch_seconds:
+            break
         if error is not None:
             result = jobs.error_item(error.within("requests", index) if isinstance(error, InvalidInput) else error)
         if isinstance(error, Defect):
             traces.append(error.trace)
         bodies.append(documents.encode(result))
         tally[result.get("method", ""), result["status"]] += 1
-        if time.monotonic() >= end:
+        if time.monotonic() >= started + slice_seconds:
             break
     return Slice(len(bodies), Answer(b",".join(bodies), dict(tally)), traces)
 

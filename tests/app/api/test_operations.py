@@ -61,6 +61,13 @@ def test_the_default_address_is_loopback_and_an_empty_variable_is_unset(monkeypa
     assert (Settings().host, Settings().api_key) == ("127.0.0.1", None)
 
 
+def test_the_variables_of_a_kubernetes_service_named_relay_opt_are_passed_over(monkeypatch):
+    plain = Settings()
+    for name, value in {"PORT": "tcp://127.0.0.1:80", "PORT_80_TCP_PORT": "80", "SERVICE_HOST": "127.0.0.2"}.items():
+        monkeypatch.setenv(f"RELAY_OPT_{name}", value)
+    assert Settings() == plain
+
+
 def test_every_setting_is_documented():
     manual = (ROOT / "docs" / "deployment.md").read_text()
     assert [name for name in Settings.model_fields if f"`{name.upper()}`" not in manual] == []
@@ -72,6 +79,8 @@ def test_every_setting_is_documented():
         (["--workers", "0"], {}, "--workers"),
         (["--scheduler", "nowhere"], {}, "--scheduler: Input should look like tcp://HOST:PORT"),
         ([], {"RELAY_OPT_TIME_LIMIT_S": "nan"}, "RELAY_OPT_TIME_LIMIT_S"),
+        ([], {"RELAY_OPT_PORT": "eighty"}, "RELAY_OPT_PORT"),
+        ([], {"RELAY_OPT_ROOT_PATH": "https://localhost/relay"}, "RELAY_OPT_ROOT_PATH: it should be a plain path"),
         ([], {"RELAY_OPT_API_KEY": " "}, "RELAY_OPT_API_KEY"),
     ],
 )

@@ -1,6 +1,7 @@
-"""A small server with a key: one worker, a queue of two, and low limits on size."""
+"""A small server with a key and a path prefix: one worker, a queue of two, and low limits on size."""
 
 import json
+import re
 import select
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -22,7 +23,7 @@ KEY = "open-sesame"
 @pytest.fixture(scope="module")
 def small():
     sizes = {"max_body_bytes": 100_000, "max_held_bytes": 150_000, "max_batch_answer_bytes": 20_000}
-    with Server(workers=1, queue_size=2, api_key=KEY, **sizes) as server:
+    with Server(workers=1, queue_size=2, api_key=KEY, root_path="relay/v1/", **sizes) as server:
         yield server
 
 
@@ -123,3 +124,24 @@ def test_a_batchs_answer_is_bounded(server):
     response = server.client.post("/design/batch", json={"requests": [PROBLEM] * 100})
     assert response.status_code == 422
     assert "limit of 20000 bytes" in response.text
+
+
+def test_the_docs_lead_through_the_proxys_prefix(server):
+    links = re.findall(r"""["'](/[^"']+\.(?:js|css|png|json))["']""", server.client.get("/docs").text)
+    assert len(links) == 4
+    for link in links:
+        assert link.startswith("/relay/v1/")
+        assert [server.client.get(path).status_code for path in (link, link.removeprefix("/relay/v1"))] == [200, 200]
+    assert server.client.get("/openapi.json").json()["servers"] == [{"url": "/relay/v1"}]
+    assert server.client.get("/").headers["location"] == "/relay/v1/docs"
+    assert server.client.post("/relay/v1/design", json=PROBLEM).status_code == 200
+    assert server.client.post("/relay/v1design", json=PROBLEM).status_code == 404
+
+
+def test_a_partial_batch_that_never_got_a_worker_is_all_errors(server):
+    with in_flight(server, slow()):
+        wait_for_load(server, busy=1)
+        batch = {"requests": [PROBLEM] * 2, "time_limit_s": 0.3, "partial": True}
+        results = server.client.post("/design/batch", json=batch).json()["results"]
+        assert [item["status"] for item in results] == ["error"] * 2
+        wait_for_load(server, busy=1, queued=0)

@@ -86,7 +86,8 @@ def test_malformed_bodies(client, path, body, cause):
         ("/design/max-snr", examples.MAX_SNR | {"total_power_limit": -1}, ["total_power_limit"]),
         ("/design/max-snr", examples.MAX_SNR | {"max_outage": None}, ["max_outage"]),
         ("/design/batch", {}, ["requests"]),
-        ("/design/batch", {"requests": PROBLEM}, ["requests"]),
+        ("/design/batch", {"requests": 3}, ["requests"]),
+        ("/design/batch", {"requests": [], "partial": "perhaps"}, ["partial"]),
         ("/design/batch", {"request": []}, ["request"]),
     ],
 )

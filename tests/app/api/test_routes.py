@@ -8,7 +8,7 @@ import pytest
 import relay_opt
 from app import examples
 from app.examples import PROBLEM
-from tests.support.requests import rayleigh, timeless
+from tests.support.requests import rayleigh, slow, timeless
 
 NETWORK = {name: value for name, value in PROBLEM.items() if name not in ("snr_target_db", "max_outage")}
 
@@ -102,3 +102,19 @@ def test_health_and_home(client):
     assert client.get("/health/ready").json() == {"status": "ready"}
     assert client.get("/", follow_redirects=True).url.path == "/docs"
     assert client.get("/design").status_code == 405
+
+
+def test_a_bare_request_is_a_batch_of_one(client):
+    bare, listed = (client.post("/design/batch", json={"requests": given}).json() for given in (PROBLEM, [PROBLEM]))
+    assert timeless(bare) == timeless(listed)
+    assert bare["results"][0]["status"] == "solved"
+
+
+def test_a_partial_batch_keeps_what_was_done_in_order(client):
+    quick = [rayleigh(seed) for seed in range(3)]  # these share a slice with the first slow item
+    batch = {"requests": [*quick, *[slow()] * 9], "time_limit_s": 1, "partial": True}
+    results = client.post("/design/batch", json=batch).json()["results"]
+    whole = client.post("/design/batch", json=batch | {"requests": quick}).json()
+    assert timeless({"results": results[:3]}) == timeless(whole)
+    assert [item["status"] for item in results[3:]] == ["error"] * 9
+    assert all("batch's time limit of 1 s" in item["detail"] for item in results[3:])
