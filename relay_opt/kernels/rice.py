@@ -63,3 +63,22 @@ def quadratic_cdf(curve: RealArray, slope: RealArray, constant: RealArray, discr
             out[0, i] = 1 - cdf(a, b, gap)
         out[1, i], out[2, i], out[3, i], out[4, i] = a, b, gap, flatness
     return out
+
+
+@kernel
+def bessel(x: float) -> tuple[float, float]:
+    """e⁻ˣ I₀(x) and 1 − I₁(x)/I₀(x), to about six digits: by their power series, or for a large x their expansions."""
+    first = second = term = other = 1.0
+    if x < 12:
+        count = 0
+        while term > 1e-8 * first:
+            count += 1
+            term *= x * x / (4 * count * count)
+            first, second = first + term, second + term / (count + 1)
+        return first * math.exp(-x), 1 - x * second / (2 * first)
+    difference = 0.0
+    for count in range(1, 6):
+        odd, step = (2 * count - 1) ** 2, 1 / (8 * count * x)
+        term, other = term * odd * step, other * (odd - 4) * step
+        first, difference = first + term, difference + term - other
+    return first / math.sqrt(2 * math.pi * x), difference / first

@@ -1,5 +1,6 @@
 """The true outage of any weights, by Monte Carlo."""
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from relay_opt import deadline, limits, values
 from relay_opt.errors import InvalidInput
+from relay_opt.model import figures
 from relay_opt.options import MonteCarlo, Options
 from relay_opt.outage import conditional, counting, intervals
 from relay_opt.problem import Problem
@@ -32,6 +34,9 @@ def estimate_outage(
 
     `counting` draws channels and counts the misses. `conditional` integrates part of the error in closed form and
     samples the rest near the outage region, which suits small outages. `actual` overrides error and noise fields.
+
+    If `problem` lists `receivers`, so does the answer, and its own figures are those of the one that is worst off.
+    Interference counts as noise. Each interval holds on its own.
     """
     if not isinstance(problem, Problem):
         raise InvalidInput("problem", "must be a relay_opt.Problem")
@@ -50,16 +55,20 @@ def audit(problem: Problem, w: ComplexArray, monte_carlo: MonteCarlo, seed: int)
     _refuse_overflow(world, w)
     rng = np.random.default_rng([_AUDIT_STREAM, seed])
     if monte_carlo.estimator == "counting":
-        misses = counting.count_misses(world, w, samples, rng)
-        estimate, (low, high) = misses / samples, intervals.clopper_pearson(misses, samples, confidence)
+        counts = counting.count_misses(world, w, samples, rng)
+        found = [(misses / samples, *intervals.clopper_pearson(misses, samples, confidence)) for misses in counts]
     else:
-        estimate, low, high = conditional.estimate(world, w, samples, confidence, rng)
-    return Outage(estimate, low, high, confidence, samples, monte_carlo.estimator)
+        found = conditional.estimates(world, w, samples, confidence, rng)
+    outages = tuple(Outage(*each, confidence, samples, monte_carlo.estimator) for each in found)
+    worst = outages[figures.worst_off(problem, [each.estimate for each in outages])]
+    return worst if problem.receivers is None else dataclasses.replace(worst, receivers=outages)
 
 
 def _refuse_overflow(problem: Problem, w: ComplexArray) -> None:
     with np.errstate(over="ignore"):
-        through = abs(w) * np.sqrt((abs(problem.g) ** 2 + problem.g_error.variance) / problem.receiver_noise_var)
-        loudest = (through * np.sqrt(problem.received_power)).max()
+        gains = np.max(
+            [(abs(hop.forward) ** 2 + hop.error.variance) / hop.noise for hop in problem.second_hops], axis=0
+        )
+        loudest = (abs(w) * np.sqrt(gains) * np.sqrt(problem.received_power)).max()
     if loudest > 1e60:
         raise InvalidInput("w", "is so large that a relay drowns the receiver's noise over 1e120 times")

@@ -7,30 +7,36 @@ from relay_opt.outage.channels import Channels
 from relay_opt.outage.intervals import Tally
 from relay_opt.outage.proposal import Proposal
 from relay_opt.problem import Problem
-from relay_opt.scaling import scale
+from relay_opt.scaling import links_of
 from relay_opt.values import ComplexArray
 
 _GAINS_AT_ONCE = 8192
 
 
-def estimate(
+def estimates(
     problem: Problem, w: ComplexArray, samples: int, confidence: float, rng: np.random.Generator
-) -> tuple[float, float, float]:
-    """The outage of `w`, and the ends of its interval."""
-    network = scale(problem, among=w != 0)
-    if not network.relays:
-        return 1.0, 1.0, 1.0
-    result = tally(Proposal(Channels.of(network), network.scaled(w)), samples, rng)
-    reach = result.reach((1 - confidence) / 2)
-    return min(result.mean, 1.0), min(max(result.mean - reach, 0.0), 1.0), min(result.mean + reach, 1.0)
+) -> list[tuple[float, float, float]]:
+    """Each receiver's outage under `w`, and the ends of its interval."""
+    found = []
+    for link in links_of(problem, among=w != 0):
+        if not len(link.f):
+            found.append((1.0, 1.0, 1.0))
+            continue
+        result = tally(Proposal(Channels.of(link), link.scaled(w)), samples, rng)
+        mean, reach = result.mean, result.reach((1 - confidence) / 2)
+        found.append((min(mean, 1.0), min(max(mean - reach, 0.0), 1.0), min(mean + reach, 1.0)))
+    return found
 
 
 def tally(proposal: Proposal, samples: int, rng: np.random.Generator) -> Tally:
     """The mean of `samples` independent samples of the outage that `proposal` was made for."""
-    relays = len(proposal.z)
-    result, chunk = Tally(proposal.width), max(64, _GAINS_AT_ONCE // relays)
+    result, chunk = Tally(proposal.width), draws_at_once(proposal)
     for done in range(0, samples, chunk):
         deadline.check()
-        normals = rng.standard_normal((2 * relays, 2 * min(chunk, samples - done)))
-        result.add(proposal.outages(proposal.sample(normals)))
+        result.add(proposal.outages(rng.standard_normal((proposal.rows, 2 * min(chunk, samples - done)))))
     return result
+
+
+def draws_at_once(proposal: Proposal) -> int:
+    """As many as stay in the processor's cache."""
+    return max(64, _GAINS_AT_ONCE // len(proposal.z))

@@ -3,42 +3,62 @@
 import numpy as np
 
 from relay_opt import deadline
-from relay_opt.covariance import HopError
 from relay_opt.problem import Problem
-from relay_opt.values import ComplexArray
+from relay_opt.values import ComplexArray, RealArray
 
 _GAINS_AT_ONCE = 16_384  # keeps the arrays in the processor's cache
 
 
-def count_misses(problem: Problem, w: ComplexArray, samples: int, rng: np.random.Generator) -> int:
-    """How many of `samples` true channels give `w` an SNR at or below the target."""
+def count_misses(problem: Problem, w: ComplexArray, samples: int, rng: np.random.Generator) -> list[int]:
+    """For each receiver, how many of `samples` true channels give `w` an SINR at or below the target."""
     flip = np.conj if problem.g_convention == "hermitian" else np.asarray
-    f_root, g_root = _root(problem.f_error), flip(_root(problem.g_error))
-    # Draw f and w ⊙ conj(g), scaled so that the test is |signal|² ≤ noise + 1.
-    weights = w[:, None] / problem.receiver_noise_var**0.5
-    boost = (problem.source_power / problem.linear_target) ** 0.5
-    hops = ((boost * problem.f[:, None], boost * f_root), (weights * problem.forward[:, None], weights * g_root))
-    chunk = max(16, _GAINS_AT_ONCE // problem.relays)
-    misses = 0
+    # Draw √power·f, and w ⊙ conj(g) and the direct paths over the root of the receiver's noise.
+    boosts = np.sqrt([hop.power for hop in problem.first_hops])
+    sources = [
+        _Gains(hop.f, hop.error.variance, hop.error.root, boost)
+        for hop, boost in zip(problem.first_hops, boosts, strict=True)
+    ]
+    receivers = []
+    for hop in problem.second_hops:
+        root, direct = hop.error.root, None
+        if hop.direct is not None and hop.direct_var is not None:
+            direct = _Gains(hop.direct, hop.direct_var, None, boosts[:, None] / hop.noise**0.5)
+        through = _Gains(
+            hop.forward, hop.error.variance, root if root is None else flip(root), w[:, None] / hop.noise**0.5
+        )
+        receivers.append((through, direct, hop.source))
+
+    chunk, misses = max(16, _GAINS_AT_ONCE // problem.relays), [0] * len(receivers)
     for done in range(0, samples, chunk):
-        deadline.check()
         size = min(chunk, samples - done)
-        f, through = (_draw(mean, root, size, rng) for mean, root in hops)
-        f *= through
-        signal = f.sum(axis=0)
-        parts = through.view(np.float64)
-        noise = problem.relay_noise_var @ np.square(parts, out=parts)
-        misses += int(np.count_nonzero(signal.real**2 + signal.imag**2 <= noise[::2] + noise[1::2] + 1))
+        first_hops = [source.draw(size, rng) for source in sources]
+        for at, (second_hop, direct, wanted) in enumerate(receivers):
+            deadline.check()
+            gains = second_hop.draw(size, rng)
+            paths = np.array([(f * gains).sum(axis=0) for f in first_hops])
+            if direct is not None:
+                paths += direct.draw(size, rng)
+            heard, parts = paths.real**2 + paths.imag**2, gains.view(np.float64)
+            signal, noise = (
+                heard[wanted] / problem.goals[at].target,
+                problem.relay_noise_var @ np.square(parts, out=parts),
+            )
+            heard[wanted] = 1
+            misses[at] += int(np.count_nonzero(signal <= noise[::2] + noise[1::2] + heard.sum(axis=0)))
     return misses
 
 
-def _root(error: HopError) -> ComplexArray:
-    """What turns pairs of standard normals into the error: a matrix, or a column of deviations."""
-    return (np.sqrt(error.variance)[:, None].astype(complex) if error.root is None else error.root) / 2**0.5
+class _Gains:
+    """`factor` times a random channel, whose error has these variances, or this root of a covariance."""
 
+    def __init__(
+        self, mean: ComplexArray, variance: RealArray, root: ComplexArray | None, factor: ComplexArray | RealArray
+    ) -> None:
+        self._mean = factor * mean[:, None]
+        self._root = factor * (np.sqrt(variance)[:, None].astype(complex) if root is None else root) / 2**0.5
 
-def _draw(mean: ComplexArray, root: ComplexArray, size: int, rng: np.random.Generator) -> ComplexArray:
-    gains = rng.standard_normal((len(mean), 2 * size)).view(complex)
-    gains = np.multiply(gains, root, out=gains) if root.shape[1] == 1 else root @ gains
-    gains += mean
-    return gains
+    def draw(self, size: int, rng: np.random.Generator) -> ComplexArray:
+        gains = rng.standard_normal((len(self._mean), 2 * size)).view(complex)
+        gains = np.multiply(gains, self._root, out=gains) if self._root.shape[1] == 1 else self._root @ gains
+        gains += self._mean
+        return gains

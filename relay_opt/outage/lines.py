@@ -4,78 +4,58 @@
 disc or the outside of one, and its probability is a Rice CDF: smooth in the weights, unlike a count of misses.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import i0e, i1e
 
-from relay_opt.kernels import rice
+from relay_opt.kernels import lines
 from relay_opt.values import ComplexArray, RealArray
 
 
+@dataclass(eq=False)
 class Draws:
-    """Lines (f + ζ·f_step, g + ζ·g_step) of channels, a column each. One step is 0. `weights` unbias them."""
+    """Lines (f, g) = gains + ζ·steps of channels, with the draws along the last axis. `weights` unbias them.
 
-    def __init__(
-        self, f: ComplexArray, g: ComplexArray, f_step: ComplexArray, g_step: ComplexArray, noise: RealArray
-    ) -> None:
-        self.g, self.g_step, self.noise = g, g_step[:, 0], noise
-        self.path = f * g
-        self.path_slope = f * g_step if g_step.any() else g * f_step
-        self.gain = g.real**2 + g.imag**2
-        self.weights = np.ones(f.shape[1])
+    The first axis is the hop, and one hop's steps are 0. `noise` is that of the link.
+    """
+
+    gains: ComplexArray
+    steps: ComplexArray
+    noise: RealArray
+    weights: RealArray
 
 
 class Lines:
     """For weights `z`, along each line: h = signal + signal_slope·ζ, and relay noise of
 
-    noise + 2 Re(conj(noise_slope) ζ) + noise_curve·|ζ|².
+    noise + 2 Re(conj(noise_slope) ζ) + noise_curve·|ζ|². `sums` has the first four as rows.
     """
 
     def __init__(self, draws: Draws, z: NDArray[Any]) -> None:
-        self.draws, self.z = draws, z
-        leak = draws.noise * abs(z) ** 2
-        self.signal, self.signal_slope = z @ draws.path, z @ draws.path_slope
-        self.noise, self.noise_slope = leak @ draws.gain, (leak * draws.g_step.conj()) @ draws.g
-        self.noise_curve = float(leak @ abs(draws.g_step) ** 2)
+        self.draws, self.z, self.count = draws, z, len(draws.weights)
+        self.sums = lines.sums(draws.gains, draws.steps, draws.noise, np.array(z, complex))
+        self.noise_curve = float(draws.noise @ abs(z * draws.steps[1]) ** 2)
 
-        # margin = curve·|ζ|² + 2 Re(conj(slope) ζ) + at_zero
-        steep, overlap = _square(self.signal_slope), self.signal * self.signal_slope.conj()
-        self.curve, self.slope = steep - self.noise_curve, overlap - self.noise_slope
-        self.at_zero = _square(self.signal) - self.noise
-        self._slope_size = abs(self.slope)
-        # |slope|² − curve·at_zero, without the two large terms that cancel in it
-        self._discriminant = steep * self.noise + self.noise_curve * self.at_zero
-        self._discriminant += (self.noise_slope.conj() * (self.noise_slope - 2 * overlap)).real
+    def misses(self, floors: RealArray) -> RealArray:
+        """Each line's weighted Pr{margin ≤ floor}."""
+        return self.draws.weights * lines.misses(self.sums, self.noise_curve, floors, False)[lines.MISS].real
 
-    def misses(self, floor: float) -> RealArray:
-        """Pr{margin ≤ floor} on each line, in the first row of what `rice.quadratic_cdf` returns."""
-        constant, discriminant = self.at_zero - floor, self._discriminant + self.curve * floor
-        return rice.quadratic_cdf(self.curve, self._slope_size, constant, discriminant)
+    def boundary(self, floor: float) -> tuple[float, float, ComplexArray]:
+        """Pr{margin ≤ floor}, its density, and the details that `gradient` takes."""
+        details = lines.misses(self.sums, self.noise_curve, np.full(self.count, floor), True)
+        outage, density = details[: lines.TOWARD].real @ self.draws.weights / self.count
+        return float(outage), float(density), details
 
-    def density(self, misses: RealArray) -> RealArray:
-        """Each line's weighted density of the margin, at the floor that gave `misses`."""
-        _, a, b, gap, flatness = misses
-        return self.draws.weights * np.exp(-gap * gap) * i0e(2 * a * b) * flatness
-
-    def gradient(self, misses: RealArray, density: RealArray) -> ComplexArray:
-        """The gradient in z of the floor that keeps the outage as it is: the margin's, averaged over the boundary.
-
-        On each circle ζ follows a von Mises distribution, whose first two moments take a ratio of Bessel functions.
-        """
-        draws, (_, a, b, gap, _) = self.draws, misses
-        x = 2 * a * b
-        loose = np.where(x > 1e6, 0.5 / np.maximum(x, 1), 1 - i1e(x) / i0e(x))
-        toward = -np.copysign(1, self.curve) * self.slope / np.maximum(self._slope_size, 1e-300)
-        share = density / density.sum()
-        first, second = share * toward * (gap + b * loose), share * (gap * gap + x * loose)
-        signal = draws.path @ (share * self.signal + first * self.signal_slope).conj()
-        signal += draws.path_slope @ (first * self.signal.conj() + second * self.signal_slope.conj())
-        gain = draws.gain @ share + 2 * (draws.g_step.conj() * (draws.g @ first.conj())).real
-        gain += abs(draws.g_step) ** 2 * second.sum()
-        return 2 * (signal.conj() - draws.noise * gain * self.z)
-
-
-def _square(values: ComplexArray) -> RealArray:
-    return values.real**2 + values.imag**2
+    def gradient(self, details: ComplexArray) -> ComplexArray:
+        """The gradient in z of the floor that keeps the outage as it is: the margin's, averaged over the boundary."""
+        draws, (f, g), (f_step, g_step) = self.draws, self.draws.gains, self.draws.steps
+        signal, slope = self.sums[lines.SIGNAL].conj(), self.sums[lines.SIGNAL_SLOPE].conj()
+        share = draws.weights * details[lines.DENSITY].real
+        share /= share.sum()
+        first, second = share * details[lines.TOWARD], share * details[lines.SQUARE].real
+        along = first * signal + second * slope
+        heard = (f * g) @ (share * signal + first.conj() * slope) + f_step * (g @ along) + g_step * (f @ along)
+        gain = (g.real**2 + g.imag**2) @ share + 2 * (g_step.conj() * (g @ first.conj())).real
+        return 2 * (heard.conj() - draws.noise * (gain + abs(g_step) ** 2 * second.sum()) * self.z)

@@ -34,7 +34,7 @@ _MOST_WORK = 2**23
 
 def certify(channels: Channels, point: Point, outage: float, seed: int) -> tuple[NDArray[Any], Certificate] | None:
     """Weights along `point` with a certificate that their outage is at most `outage`, if any pass."""
-    network = channels.network
+    network = channels.link
     # Each SNR target has a stream of its own, so a target chosen from earlier results is still tested on fresh draws.
     target = round(1000 * (to_db(network.problem.linear_target) - limits.SNR_RANGE_DB[0]))
     rng = np.random.default_rng([_STREAM, seed, target])
@@ -47,7 +47,7 @@ def certify(channels: Channels, point: Point, outage: float, seed: int) -> tuple
         pilot = Quantile(channels, z, value, min(2 ** int(math.log2(samples / 8)), 2 ** int(18 - math.log2(len(z)))))
     evidence, aim = _forecast(pilot), 1.0
     for _ in range(_TESTS):
-        aim *= _aim(evidence, risk, outage, samples, len(pilot.lines.curve))
+        aim *= _aim(evidence, risk, outage, samples, pilot.lines.count)
         fitted = _fit(pilot, z, aim * outage)
         if fitted is None:
             return None
@@ -62,7 +62,7 @@ def certify(channels: Channels, point: Point, outage: float, seed: int) -> tuple
 
 def _forecast(pilot: Quantile) -> Tally:
     tally = Tally(pilot.proposal.width)
-    tally.add(pilot.proposal.outages(pilot.lines))
+    tally.add(pilot.proposal.outages(pilot.normals))
     return tally
 
 
@@ -85,7 +85,7 @@ def _samples(evidence: Tally, risk: float, outage: float, power_per_outage: floa
 
 def _fit(pilot: Quantile, z: NDArray[Any], outage: float) -> NDArray[Any] | None:
     """`z` scaled to `outage` on the pilot's draws, within the caps."""
-    value, caps = pilot(z, outage).value, pilot.proposal.channels.network.caps
+    value, caps = pilot(z, outage).value, pilot.proposal.channels.link.caps
     if value <= 0:
         return None
     z = z / math.sqrt(value)

@@ -36,32 +36,29 @@ class Quantile:
     def __init__(self, channels: Channels, z: NDArray[Any], guess: float, count: int) -> None:
         self.proposal = Proposal(channels, z, max(guess, 0.0))
         normals = _cached_normals if count * len(z) <= _MOST_CACHED else _normals
-        self.lines = self.proposal.sample(normals(len(z), count))
-        self._offset = guess - self.lines.at_zero.mean()
+        self.normals = normals(len(z), count)
+        self.lines = self.proposal.lines(self.normals)
+        self._offset = guess - _spread(self.lines)[0]
 
     def _along(self, z: NDArray[Any]) -> Lines:
         return self.lines if z is self.lines.z else Lines(self.lines.draws, z)
 
     def outage(self, z: NDArray[Any]) -> float:
         """The outage of `z` at the true receiver noise."""
-        lines = self._along(z)
-        return float(lines.draws.weights @ lines.misses(1.0)[0]) / len(lines.curve)
+        return float(self._along(z).misses(np.ones(self.lines.count)).mean())
 
-    def __call__(self, z: NDArray[Any], outage: float) -> Level:
+    def __call__(self, z: NDArray[Any], wanted: float) -> Level:
         """Newton's method on ln(outage), kept within a bracket, from where the last call ended."""
         deadline.check()
         lines = self._along(z)
-        centre, wanted = lines.at_zero.mean(), outage * len(lines.curve)
-        stride = math.sqrt(np.vdot(lines.slope, lines.slope).real / len(lines.curve)) + abs(lines.curve).mean()
+        centre, stride = _spread(lines)
         low, value, high = -math.inf, centre + self._offset, math.inf
         for _ in range(60):
-            misses = lines.misses(value)
-            density = lines.density(misses)
-            total, slope = float(lines.draws.weights @ misses[0]), float(density.sum())
+            total, slope, details = lines.boundary(value)
             step = math.log(wanted / total) * total / slope if total > 0 and slope > 0 else math.nan
             if abs(total - wanted) < 2e-3 * wanted and slope > 0:  # one more step leaves an error near 1e-6
                 self._offset = value + step - centre
-                return Level(value + step, total / slope, lines.gradient(misses, density))
+                return Level(value + step, total / slope, lines.gradient(details))
             low, high = (value, high) if total < wanted else (low, value)
             if low < value + step < high and abs(step) <= stride:
                 value += step
@@ -73,9 +70,17 @@ class Quantile:
         return Level(-math.inf, 0.0, np.zeros(len(z), complex))
 
 
+def _spread(lines: Lines) -> tuple[float, float]:
+    """The margin's mean at the lines' origins, and about how far it varies along them."""
+    signal, signal_slope, noise, noise_slope = lines.sums
+    slope, curve = signal * signal_slope.conj() - noise_slope, abs(signal_slope) ** 2 - lines.noise_curve
+    centre = (np.vdot(signal, signal).real - noise.real.sum()) / lines.count
+    return centre, math.sqrt(np.vdot(slope, slope).real / lines.count) + abs(curve).sum() / lines.count
+
+
 def first_guess(channels: Channels, z: NDArray[Any], outage: float) -> float:
     """A rough quantile, from a Gaussian model of the signal's amplitude."""
-    network = channels.network
+    network = channels.link
     f_pull, g_pull = (z * network.g, z * network.f)
     if network.correlated:
         f_root, g_root = network.roots()

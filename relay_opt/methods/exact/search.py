@@ -53,7 +53,7 @@ class Search:
     """Looks for the weights of least power whose outage is `outage`."""
 
     def __init__(self, channels: Channels, outage: float, effort: int = 1) -> None:
-        self.channels, self.network, self.outage = channels, channels.network, outage
+        self.channels, self.network, self.outage = channels, channels.link, outage
         unknowns = self.network.relays * (1 + self.network.correlated)
         self._count = 2 ** math.ceil(math.log2(max(256, 24 * unknowns))) * (1 if outage > 0.03 else 4)
         self._count = max(self._count, min(effort * self._count, _MOST_DRAWS))
