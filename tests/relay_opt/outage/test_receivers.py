@@ -89,7 +89,7 @@ def test_one_in_a_million_under_interference_is_measured_and_covered():
 
 
 def test_a_rare_outage_stays_sharp_with_errors_on_both_hops():
-    fields = network(2, 12, 3, 3, 0.01, snr_target_db=-1)
+    fields = network(2, 12, 3, 3, 0.01, snr_target_db=1)
     outage = relay_opt.estimate_outage(relay_opt.Problem(**fields), zero_forcing(fields), estimator="conditional")
     assert all(0.9 * each.ci_high < each.ci_low < 1e-6 for each in outage.receivers)
 
