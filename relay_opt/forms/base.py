@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from relay_opt.scaling import Scaled
+from relay_opt.scaling import Link
 from relay_opt.values import RealArray
 
 
@@ -31,7 +31,8 @@ class Constraint(NamedTuple):
 class Cones:
     """φ in coordinates x, where W.ravel() = basis @ x and the basis is orthonormal.
 
-    mean = mean·x and spread = ‖spread @ x‖. Each of `blocks` maps x to the triangle of a diagonal block of R.
+    φ = mean·x − ‖spread @ x‖ − max(0, −λ_min(R)), with the constraint's weights already in `spread` and R. Each of
+    `blocks` maps x to the triangle of a diagonal block of R.
     """
 
     basis: sparse.csc_array
@@ -39,15 +40,23 @@ class Cones:
     spread: sparse.csr_array
     blocks: tuple[sparse.csr_array, ...]
 
+    def value(self, x: RealArray) -> float:
+        """φ at x."""
+        dip = max([0.0, *(-np.linalg.eigvalsh(unpack(block @ x))[0] for block in self.blocks)])
+        return float(self.mean @ x - np.linalg.norm(self.spread @ x) - dip)
+
 
 class Form(Protocol):
-    """A constraint on one scaled problem."""
+    """A constraint on one link."""
 
-    network: Scaled
+    link: Link
     constraint: Constraint
 
-    def values(self, directions: NDArray[Any], slack: float) -> RealArray:
-        """φ(z zᴴ) for each row z, less `slack` times the size of the terms that cancel in it."""
+    def values(self, directions: NDArray[Any], slack: float, needed: float = -math.inf) -> RealArray:
+        """φ(z zᴴ) for each row z, less `slack` times the size of the terms that cancel in it.
+
+        A value below `needed` may be overstated, but stays below it.
+        """
 
     def cones(self) -> Cones:
         """The constraint for a conic solver."""
@@ -56,6 +65,11 @@ class Form(Protocol):
 def triangle_index(row: Any, column: Any) -> Any:
     """Where entry (row, column), row ≤ column, stands in a triangle: the upper half by columns, as Clarabel has it."""
     return column * (column + 1) // 2 + row
+
+
+def triangle_order(length: int) -> int:
+    """The order of the matrix whose triangle has `length` entries."""
+    return math.isqrt(2 * length)
 
 
 @functools.lru_cache(maxsize=16)
@@ -74,6 +88,20 @@ def hermitian_basis(size: int) -> sparse.csc_array:
     entries = np.repeat([1j * 0.5**0.5, -1j * 0.5**0.5], len(i))
     imaginary = sparse.csc_array((entries, (np.r_[i * size + j, j * size + i], places)), shape=(size * size, len(i)))
     return sparse.hstack([symmetric_basis(size), imaginary], format="csc")
+
+
+def unpack(triangles: RealArray) -> RealArray:
+    """The symmetric matrix of each triangle along the first axis. Any second axis comes first in the result."""
+    order = triangle_order(len(triangles))
+    return (symmetric_basis(order) @ triangles).T.reshape(*triangles.shape[1:], order, order)
+
+
+@functools.lru_cache(maxsize=16)
+def real_triangle(size: int, hermitian: bool) -> sparse.csr_array:
+    """The map from coordinates to the triangle of W, or of its real embedding if W is `hermitian`."""
+    if not hermitian:
+        return sparse.eye_array(size * (size + 1) // 2, format="csr")
+    return sparse.csr_array(symmetric_basis(2 * size).T @ real_embedding(hermitian_basis(size)))
 
 
 def real_embedding(basis: sparse.csc_array) -> RealArray:

@@ -1,5 +1,6 @@
-"""The real form for independent errors, where the phases are known in advance and W is real and symmetric."""
+"""The real form for one link with independent errors, whose phases are known in advance, so that W is real."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,20 @@ from scipy import sparse
 from relay_opt.errors import SolverError
 from relay_opt.forms.base import Cones, Constraint, symmetric_basis, triangle_index
 from relay_opt.kernels import margin
-from relay_opt.scaling import Scaled
+from relay_opt.scaling import Link
 from relay_opt.values import RealArray
 
 
 class ReducedForm:
     """`constraint` through the coefficients of `kernels.margin`, which defines the symbols used here."""
 
-    def __init__(self, network: Scaled, constraint: Constraint) -> None:
-        self.network, self.constraint = network, constraint
+    def __init__(self, link: Link, constraint: Constraint) -> None:
+        self.link, self.constraint = link, constraint
         self.terms = margin.make_terms(
-            network.f, network.g, network.f_var, network.g_var, network.noise, constraint.quartic, constraint.centred
+            link.f, link.g, link.f_var, link.g_var, link.noise, constraint.quartic, constraint.centred
         )
 
-    def values(self, directions: NDArray[Any], slack: float) -> RealArray:
+    def values(self, directions: NDArray[Any], slack: float, needed: float = -math.inf) -> RealArray:
         if directions.dtype.kind == "c":
             if np.count_nonzero(abs(directions.imag) > 1e-14 * abs(directions.real)):
                 raise SolverError("The weights are not in phase with the channels.")
@@ -51,13 +52,14 @@ class ReducedForm:
             (np.sqrt(cross[i] * cross[j]), (np.arange(len(i)), triangle_index(i, j))), shape=(len(i), basis.shape[1])
         )
         spread = sparse.vstack([sparse.csr_array(own_rows), pair_rows], format="csr")
-        blocks = tuple(self._block(sign * product, d) for sign in (1, -1)) if self.constraint.dip_weight else ()
-        return Cones(basis, m @ product + own @ d, spread, blocks)
+        c, k = self.constraint.spread_weight, self.constraint.dip_weight
+        blocks = tuple(k * self._block(sign * product, d) for sign in (1, -1)) if k else ()
+        return Cones(basis, m @ product + own @ d, c * spread if c else spread[:0], blocks)
 
     def _block(self, signed_product: RealArray, d: RealArray) -> sparse.csr_array:
         """R±, with each relay's two coordinates turned onto (VIA_F, VIA_G) and its normal.
 
-        Only one L×L corner is then dense, and Clarabel's chordal decomposition splits the rest off as 2×2 cones.
+        Only one L×L corner is then dense, and each coordinate of W touches at most four rows.
         """
         via_f, via_g, pair, loss = self.terms[margin.VIA_F :]
         relays, coordinates = d.shape

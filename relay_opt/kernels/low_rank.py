@@ -8,12 +8,36 @@ import numpy as np
 from relay_opt.kernels import kernel
 from relay_opt.values import RealArray
 
+# For a kernel that allocates nothing: it is compiled into its callers, and counts no references to its arrays.
+INNER = {"_nrt": False, "forceinline": True}
+
 
 @kernel
 def factor(diagonal: RealArray, vectors: RealArray, core: RealArray, pivots: RealArray, gains: RealArray) -> bool:
     """Whether the matrix is positive definite. If so, it is T Diag(pivots) Tᵀ, with T_ij = V_i·gains_j for i > j."""
-    size, rank = vectors.shape
-    rest = np.empty((rank, rank))
+    rank = vectors.shape[1]
+    return factor_in(diagonal, vectors, core, pivots, gains, np.empty((rank, rank)), rank)
+
+
+@kernel
+def solve(vectors: RealArray, pivots: RealArray, gains: RealArray, x: RealArray) -> None:
+    """Overwrite the right-hand side `x` with the solution, given what `factor` left."""
+    rank = vectors.shape[1]
+    solve_in(vectors, pivots, gains, x, np.empty(rank), rank)
+
+
+@kernel(**INNER)
+def factor_in(
+    diagonal: RealArray,
+    vectors: RealArray,
+    core: RealArray,
+    pivots: RealArray,
+    gains: RealArray,
+    rest: RealArray,
+    rank: int,
+) -> bool:
+    """`factor` on the first `rank` columns, with `rest` as room to work in. A constant `rank` unrolls the loops."""
+    size = len(vectors)
     for a in range(rank):
         for b in range(rank):
             rest[a, b] = core[a, b]
@@ -37,11 +61,12 @@ def factor(diagonal: RealArray, vectors: RealArray, core: RealArray, pivots: Rea
     return True
 
 
-@kernel
-def solve(vectors: RealArray, pivots: RealArray, gains: RealArray, x: RealArray) -> None:
-    """Overwrite the right-hand side `x` with the solution, given what `factor` left."""
-    size, rank = vectors.shape
-    carry = np.empty(rank)
+@kernel(**INNER)
+def solve_in(
+    vectors: RealArray, pivots: RealArray, gains: RealArray, x: RealArray, carry: RealArray, rank: int
+) -> None:
+    """`solve` on the first `rank` columns, with `carry` as room to work in."""
+    size = len(vectors)
     for a in range(rank):
         carry[a] = 0.0
     for i in range(size):

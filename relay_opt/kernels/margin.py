@@ -16,6 +16,7 @@ import math
 import numpy as np
 
 from relay_opt.kernels import kernel
+from relay_opt.kernels.low_rank import INNER
 from relay_opt.values import RealArray
 
 M, OWN, BIAS, S, X, Y, C, VIA_F, VIA_G, PAIR, LOSS = range(11)
@@ -55,7 +56,7 @@ def make_terms(
     return terms
 
 
-@kernel
+@kernel(**INNER)
 def moments(terms: RealArray, u: RealArray) -> tuple[float, float, float, float, float, float]:
     """t, mean, spread, Σ C d, Σ BIAS d and Σ d."""
     relays = terms.shape[1]
@@ -74,7 +75,7 @@ def moments(terms: RealArray, u: RealArray) -> tuple[float, float, float, float,
     return t, mean, math.sqrt(abs(square + bias * bias)), cross, bias, power
 
 
-@kernel
+@kernel(**INNER)
 def block(terms: RealArray, i: int, u: float, t: float, lift: float, sign: float) -> tuple[float, float, float]:
     """For relay i's 2×2 block K of R± + lift·I: det K, and adj(K) (VIA_F, VIA_G)."""
     off, low = sign * terms[PAIR, i] * t * u, lift - terms[LOSS, i] * u * u
@@ -82,7 +83,7 @@ def block(terms: RealArray, i: int, u: float, t: float, lift: float, sign: float
     return lift * low - off * off, a * low - b * off, b * lift - a * off
 
 
-@kernel
+@kernel(_nrt=False)
 def secular(terms: RealArray, u: RealArray, t: float, lift: float, sign: float) -> float:
     """2 + qᵀK⁻¹q, which is 2 det(R± + lift·I) / det K. Zero unless R± + lift·I is positive definite.
 
@@ -97,7 +98,7 @@ def secular(terms: RealArray, u: RealArray, t: float, lift: float, sign: float) 
     return total if definite else 0.0
 
 
-@kernel
+@kernel(_nrt=False)
 def dip(terms: RealArray, u: RealArray, t: float) -> float:
     """max(0, −λ_min(R±)) from above, by bisection below the blocks' own bound."""
     low, high = 0.0, 0.0

@@ -15,15 +15,19 @@ import math
 import numpy as np
 
 from relay_opt.kernels import kernel, low_rank
+from relay_opt.kernels.low_rank import INNER
 from relay_opt.kernels.margin import BIAS, LOSS, OWN, PAIR, VIA_F, VIA_G, C, M, S, X, Y, block, dip, moments, secular
 from relay_opt.values import RealArray
 
 # Columns of the Hessian's low-rank part. The last four belong to the barrier.
 _PLANE, _SLOPE, _CROSS, _BIAS, _LIFT, _MIXED, _SECULAR = range(7)
+_RANK = _SECULAR + 2
 _MOST_STEPS = 150
 
+_Room = tuple[RealArray, RealArray, RealArray, RealArray]
 
-@kernel
+
+@kernel(_nrt=False)
 def start(terms: RealArray, u: RealArray) -> float:
     """Set u to the direction with the greatest mean/‖u‖², and return that ratio. Return 0 if none is positive.
 
@@ -52,7 +56,7 @@ def start(terms: RealArray, u: RealArray) -> float:
     return root
 
 
-@kernel
+@kernel(**INNER)
 def _objective(terms: RealArray, point: RealArray, level: float, c: float, k: float, barrier: float) -> float:
     """The function that a step descends, with `share` already in c, k and `barrier`. Infinite outside its domain."""
     _, mean, spread, _, _, power = moments(terms, point)
@@ -65,7 +69,7 @@ def _objective(terms: RealArray, point: RealArray, level: float, c: float, k: fl
     return total if mean > 0 else np.inf
 
 
-@kernel
+@kernel(**INNER)
 def _smooth_part(
     terms: RealArray,
     point: RealArray,
@@ -98,7 +102,7 @@ def _smooth_part(
     core[_CROSS, _CROSS] = core[_BIAS, _BIAS] = 8 * weight
 
 
-@kernel
+@kernel(_nrt=False)
 def _barrier_part(
     terms: RealArray,
     point: RealArray,
@@ -146,15 +150,22 @@ def _barrier_part(
             vectors[-1, _SECULAR + side] += h_l / total
 
 
-@kernel
+@kernel(**INNER)
 def _step(
-    terms: RealArray, gradient: RealArray, diagonal: RealArray, vectors: RealArray, core: RealArray, step: RealArray
+    terms: RealArray,
+    gradient: RealArray,
+    diagonal: RealArray,
+    vectors: RealArray,
+    core: RealArray,
+    step: RealArray,
+    room: _Room,
+    rank: int,
 ) -> float:
     """Set the Newton step on the plane, damped until the Hessian is definite. Return the descent that it promises."""
     size, relays = len(step), terms.shape[1]
-    pivots, gains, normal = np.empty(size), np.empty(vectors.shape), np.empty(size)
+    pivots, normal, gains, rest = room
     damping = 1e-4
-    while not low_rank.factor(diagonal, vectors, core, pivots, gains):
+    while not low_rank.factor_in(diagonal, vectors, core, pivots, gains, rest, rank):
         if damping > 1e12:
             return np.nan
         for i in range(relays):
@@ -162,8 +173,8 @@ def _step(
         damping *= 4
     for i in range(size):
         step[i], normal[i] = -gradient[i], vectors[i, _PLANE]
-    low_rank.solve(vectors, pivots, gains, step)
-    low_rank.solve(vectors, pivots, gains, normal)
+    low_rank.solve_in(vectors, pivots, gains, step, rest[0], rank)
+    low_rank.solve_in(vectors, pivots, gains, normal, rest[0], rank)
     drift, reach, descent = 0.0, 0.0, 0.0
     for i in range(relays):
         drift += terms[M, i] * step[i]
@@ -177,12 +188,18 @@ def _step(
 @kernel
 def ascend(terms: RealArray, c: float, k: float, point: RealArray) -> None:
     """Move `point`, which is u from `start` followed by room for the lift, to a local optimum."""
+    size = len(point)
+    _ascend(terms, c, k, point, np.empty((6, size)), np.zeros((2 * size + 2 * _RANK, _RANK)))
+
+
+@kernel(_nrt=False)
+def _ascend(terms: RealArray, c: float, k: float, point: RealArray, lines: RealArray, tables: RealArray) -> None:
     size, relays = len(point), terms.shape[1]
     point[-1] = 1.5 * dip(terms, point, 1.0) if k > 0 else 0.0
     barrier = stiffness = 0.3 * k * point[-1] / (4 * relays)
-    rank = _SECULAR + 2 if barrier > 0 else _LIFT
-    gradient, diagonal, step, trial = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    vectors, core = np.zeros((size, rank)), np.zeros((rank, rank))
+    gradient, diagonal, step, trial = lines[0], lines[1], lines[2], lines[3]
+    vectors, core = tables[:size], tables[-_RANK:]
+    room = lines[4], lines[5], tables[size : 2 * size], tables[2 * size : -_RANK]
     for _ in range(_MOST_STEPS):
         _, mean, spread, _, _, power = moments(terms, point)
         risk = c * spread + k * point[-1]
@@ -196,7 +213,9 @@ def ascend(terms: RealArray, c: float, k: float, point: RealArray) -> None:
             _barrier_part(
                 terms, point, share * k, share * barrier, share * stiffness, gradient, diagonal, vectors, core
             )
-        descent = _step(terms, gradient, diagonal, vectors, core, step)
+            descent = _step(terms, gradient, diagonal, vectors, core, step, room, _RANK)
+        else:
+            descent = _step(terms, gradient, diagonal, vectors, core, step, room, _LIFT)
         before = _objective(terms, point, level, share * c, share * k, share * barrier)
         length = 1.0
         while True:

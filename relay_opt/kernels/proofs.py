@@ -22,7 +22,7 @@ _PLANE, _PARTNER, _CROSS, _SECULAR = range(4)
 _RANK = 5
 
 
-@kernel
+@kernel(_nrt=False)
 def _spread_subgradient(
     terms: RealArray, u: RealArray, c: float, diagonal: RealArray, vectors: RealArray, weights: RealArray
 ) -> None:
@@ -75,8 +75,8 @@ def _add_dip_subgradient(
         weights[_SECULAR + side] = k / (2 * totals[side] * trace)
 
 
-@kernel
-def _spend_spare(terms: RealArray, u: RealArray, c: float, share: float, shifted: RealArray) -> None:
+@kernel(_nrt=False)
+def _spend_spare(terms: RealArray, u: RealArray, c: float, share: float, shifted: RealArray, lack: RealArray) -> None:
     """Raise the negative entries of the diagonal `shifted`, as far as share < 1 leaves room for.
 
     spread is the norm of a vector in which relay l has an entry lone_l·W_ll, where lone² = Y − 2X²/S. Any dual vector
@@ -84,10 +84,10 @@ def _spend_spare(terms: RealArray, u: RealArray, c: float, share: float, shifted
     l raises diagonal entry l alone. This settles most infeasible cases whose best ratio mean/risk has rank above one.
     """
     relays, spread = terms.shape[1], moments(terms, u)[2]
-    lack = np.zeros(relays)
     square, overlap = 0.0, 0.0
     for i in range(relays):
         lone_squared = (1 - 1e-13) * terms[Y, i] - 2 * terms[X, i] * terms[X, i] / terms[S, i]
+        lack[i] = 0.0
         if shifted[i] < 0 and lone_squared > 0:
             lack[i] = -shifted[i]
             square += lack[i] * lack[i] / lone_squared
@@ -99,15 +99,43 @@ def _spend_spare(terms: RealArray, u: RealArray, c: float, share: float, shifted
             shifted[i] += amount * lack[i]
 
 
-@kernel
-def _holds(terms: RealArray, shifted: RealArray, vectors: RealArray, weights: RealArray, share: float) -> bool:
-    """Whether level·I − ∇mean + share·H ≻ 0, given that matrix's diagonal part."""
-    relays, core = terms.shape[1], np.zeros((_RANK, _RANK))
+@kernel(_nrt=False)
+def _holds(shifted: RealArray, tables: RealArray, weights: RealArray, share: float, pivots: RealArray) -> bool:
+    """Whether level·I − ∇mean + share·H ≻ 0, given its diagonal part. `tables` starts with H's columns."""
+    relays = len(shifted)
+    vectors, gains, core = tables[:relays], tables[relays : 2 * relays], tables[-_RANK:]
     for column in range(_RANK):
         core[column, column] = share * weights[column]
     core[_PLANE, _PLANE] = -1.0
     core[_PLANE, _PARTNER] = core[_PARTNER, _PLANE] = share / 2
-    return low_rank.factor(shifted, vectors, core, np.empty(relays), np.empty((relays, _RANK)))
+    return low_rank.factor_in(shifted, vectors, core, pivots, gains, tables[2 * relays : -_RANK], _RANK)
+
+
+@kernel
+def _ceiling(terms: RealArray, c: float, k: float, point: RealArray, mean: float, risk: float, power: float) -> float:
+    """What H at `point` proves, whose mean, risk and power are given. See `solve`."""
+    relays = terms.shape[1]
+    lines, tables = np.empty((3, relays)), np.zeros((2 * relays + 2 * _RANK + 1, _RANK))
+    diagonal, shifted, spare, weights, tables = lines[0], lines[1], lines[2], tables[-1], tables[:-1]
+    _spread_subgradient(terms, point, c, diagonal, tables, weights)
+    if point[-1] > 0:
+        _add_dip_subgradient(terms, point, k, diagonal, tables, weights)
+    if mean > risk:
+        for slack in (1e-9, 1e-7, 1e-5):
+            level = (mean - risk + slack * max(mean - risk, 1e-4)) / power
+            for i in range(relays):
+                shifted[i] = level - terms[OWN, i] + diagonal[i]
+            if _holds(shifted, tables, weights, 1.0, spare):
+                return level
+    elif risk > 0:
+        for toward_one in (0.03, 0.3, 1e-3, 0.6, 0.999):
+            share = max(0.0, mean / risk + toward_one * (1 - mean / risk))
+            for i in range(relays):
+                shifted[i] = share * diagonal[i] - terms[OWN, i]
+            _spend_spare(terms, point, c, share, shifted, spare)
+            if _holds(shifted, tables, weights, share, spare):
+                return 0.0
+    return np.inf
 
 
 @kernel
@@ -129,24 +157,4 @@ def solve(terms: RealArray, c: float, k: float) -> tuple[RealArray, float, float
     t, mean, spread, _, _, power = moments(terms, point)
     lowest = dip(terms, point, t) if k > 0 else 0.0
     risk = c * spread + k * lowest
-    diagonal, vectors, weights = np.empty(relays), np.zeros((relays, _RANK)), np.zeros(_RANK)
-    _spread_subgradient(terms, point, c, diagonal, vectors, weights)
-    if point[-1] > 0:
-        _add_dip_subgradient(terms, point, k, diagonal, vectors, weights)
-    shifted = np.empty(relays)
-    if mean > risk:
-        for slack in (1e-9, 1e-7, 1e-5):
-            level = (mean - risk + slack * max(mean - risk, 1e-4)) / power
-            for i in range(relays):
-                shifted[i] = level - terms[OWN, i] + diagonal[i]
-            if _holds(terms, shifted, vectors, weights, 1.0):
-                return u, level, mean, spread, lowest
-    elif risk > 0:
-        for toward_one in (0.03, 0.3, 1e-3, 0.6, 0.999):
-            share = max(0.0, mean / risk + toward_one * (1 - mean / risk))
-            for i in range(relays):
-                shifted[i] = share * diagonal[i] - terms[OWN, i]
-            _spend_spare(terms, point, c, share, shifted)
-            if _holds(terms, shifted, vectors, weights, share):
-                return u, 0.0, mean, spread, lowest
-    return u, np.inf, mean, spread, lowest
+    return u, _ceiling(terms, c, k, point, mean, risk, power), mean, spread, lowest

@@ -31,4 +31,8 @@ B2 = Method(
     choose_when="You want the least conservative published method, or a small max_outage in under a millisecond.",
     solve=Convex("b2", bernstein, _bernstein_outage, max_conic_relays=40),
     max_relays_with_covariances=12,
+    max_relays_with_direct_path=40,
+    max_relays_in_networks=8,
+    max_sources=4,
+    max_receivers=8,
 )

@@ -1,7 +1,8 @@
 """What the convex methods share: relax, round, verify."""
 
+import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,19 +11,24 @@ from numpy.typing import NDArray
 
 from relay_opt import advice, rounding
 from relay_opt.errors import SolverError
-from relay_opt.forms import Constraint, Form, ReducedForm, form_for
+from relay_opt.forms import Constraint, Form, ReducedForm, forms_for
 from relay_opt.methods.base import Outcome
 from relay_opt.options import Options
 from relay_opt.problem import to_db
 from relay_opt.result import Randomization, Relaxation
-from relay_opt.scaling import Scaled
-from relay_opt.solvers import conic, direct, priced
+from relay_opt.scaling import Link
+from relay_opt.solvers import conic, direct, polish, priced
 from relay_opt.solvers.direct import Direction
 from relay_opt.solvers.relaxed import CAP_MARGIN, Relaxed
 from relay_opt.values import ComplexArray, RealArray
 
 _RANK_RATIO = 1e4
 _TIGHT = 1 + 1e-4
+_CLOSE = 1.1  # with a design this near the bound, more starts are not worth their time
+_SPARE_STARTS = 3
+
+# Any request with a direct path or a network may need a conic program, which these sizes keep to a few seconds.
+NETWORK_LIMITS: dict[str, Any] = {"max_relays_with_direct_path": 64, "max_relays_in_networks": 16}
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,7 @@ class Convex:
     """A method that is a convex constraint on W.
 
     `constraint` gives it for an outage ρ. `outage_for` gives the least ρ at which a direction can meet it.
-    Clarabel takes minutes and gigabytes past `max_conic_relays`, so beyond that only the direct solver runs.
+    A conic program takes too long past `max_conic_relays`, so beyond that only the direct solver runs.
     """
 
     name: str
@@ -38,71 +44,113 @@ class Convex:
     outage_for: Callable[[Direction], float] = lambda _: 1.0
     max_conic_relays: int = 64
 
-    def __call__(self, network: Scaled, outage: float, options: Options) -> Outcome:
-        if not network.relays:
-            return Outcome("infeasible", advice.no_path(network))
-        form = form_for(network, self.constraint(outage))
-        direction = direct.solve(form) if isinstance(form, ReducedForm) else None
-        relaxed = None if direction is None else direction.relaxed
-        if relaxed is None and network.relays <= self.max_conic_relays:
-            relaxed = conic.solve(form, None)
+    def __call__(self, links: Sequence[Link], options: Options) -> Outcome:
+        link = links[0]
+        plain = link.problem.single_link and not link.direct
+        if not len(link.f):
+            return Outcome("infeasible", advice.no_path(link))
+        forms = forms_for(links, self.constraint)
+        if link.direct and _direct_is_enough(forms):
+            return _silence(link, options)
+        relaxed, direction = self._free(forms)
         if relaxed is None:
-            return self._unproven(form, direction, outage)
+            return self._unproven(forms, direction)
+        if relaxed.infeasible and plain:
+            return Outcome("infeasible", advice.infeasible(link, self.name, self._enough(direction, link.outage)))
         if relaxed.infeasible:
-            return Outcome("infeasible", advice.infeasible(network, self.name, self._enough(direction, outage)))
+            free = [dataclasses.replace(each, caps=None) for each in links]
+            cause = advice.diagnosis(free, self.name, self._serves)
+            return Outcome("infeasible", f"No weights meet the {self.name} constraint, at any power. {cause}")
 
-        within = self._within_caps(form, relaxed)
+        within = self._within_caps(forms, relaxed)
         if within is None:
-            return self._unproven(form, direction, outage)
+            return self._unproven(forms, direction)
         if within.infeasible:
-            return Outcome("infeasible", advice.capped(network, self.name, relaxed.factors))
-        return self._round(form, within, direction, options)
+            return Outcome("infeasible", advice.capped(link, self.name, relaxed.factors[:, : link.relays]))
+        return self._round(forms, within, direction, options, polished=not plain)
 
-    def _within_caps(self, form: Form, free: Relaxed) -> Relaxed | None:
+    def _free(self, forms: Sequence[Form]) -> tuple[Relaxed | None, Direction | None]:
+        """The relaxation's optimum without the caps, if it can be settled, and the direct solver's direction if any."""
+        form, link = forms[0], forms[0].link
+        relaxed = direction = None
+        if not link.relays:
+            relaxed = Relaxed(math.inf, np.zeros(0), "direct")
+        elif isinstance(form, ReducedForm) and link.direct:
+            relaxed = priced.solve_beside_direct_path(form)
+        elif isinstance(form, ReducedForm):
+            direction = direct.solve(form)
+            relaxed = direction.relaxed
+        if relaxed is None and link.relays <= self.max_conic_relays:
+            relaxed = conic.solve(forms, None)
+        return relaxed, direction
+
+    def _serves(self, links: Sequence[Link]) -> bool:
+        """False if the relaxation without caps is proven infeasible."""
+        forms = forms_for(links, self.constraint)
+        if links[0].direct and _direct_is_enough(forms):
+            return True
+        try:
+            relaxed, _ = self._free(forms)
+        except SolverError:
+            return True
+        return relaxed is None or not relaxed.infeasible
+
+    def _within_caps(self, forms: Sequence[Form], free: Relaxed) -> Relaxed | None:
         """The relaxation's optimum within the caps, given the one without them."""
-        caps = form.network.caps
-        if caps is None or (rounding.powers(free.factors).sum(axis=0) <= caps * (1 - CAP_MARGIN)).all():
+        form, link = forms[0], forms[0].link
+        caps = link.caps
+        if caps is None or (rounding.powers(free.factors).sum(axis=0)[: len(caps)] <= caps * (1 - CAP_MARGIN)).all():
             return free
         if free.bound > caps.sum():
             return Relaxed(math.inf, free.factors[:0], free.engine)
-        relaxed = priced.solve(form, free) if isinstance(form, ReducedForm) else None
-        if relaxed is None and form.network.relays <= self.max_conic_relays:
-            relaxed = conic.solve(form, caps)
+        relaxed = priced.solve(form, free) if isinstance(form, ReducedForm) and not link.direct else None
+        if relaxed is None and link.relays <= self.max_conic_relays:
+            relaxed = conic.solve(forms, caps)
         return relaxed
 
-    def _round(self, form: Form, relaxed: Relaxed, direction: Direction | None, options: Options) -> Outcome:
-        """Weights from the relaxation: its leading eigenvector if that is as good, else the best of many directions."""
-        network, factors = form.network, relaxed.factors
-        eigenvalues = _eigenvalues(network.weights(factors))
-        rank = 1 if len(factors) == 1 else _rank(eigenvalues)
-        z, _ = rounding.cheapest(form, factors[:1])
-        randomization: Randomization | None = None
-        if len(factors) > 1 and (rank > 1 or z is None or _power(z) > relaxed.bound * _TIGHT):
-            found, randomization = rounding.randomize(form, factors, options.randomizations, options.seed)
-            sizes = np.sqrt(rounding.powers(factors).sum(axis=0))
-            guesses = [sizes * np.exp(1j * np.angle(factors[0]))] if direction is None else [sizes, direction.u]
-            found += [each for each in (z, rounding.cheapest(form, np.array(guesses))[0]) if each is not None]
-            z = min(found, key=_power, default=None)
+    def _round(
+        self, forms: Sequence[Form], relaxed: Relaxed, direction: Direction | None, options: Options, polished: bool
+    ) -> Outcome:
+        """Weights from the relaxation: its leading eigenvector if that is as good, else the best of many directions.
 
-        gap_db = None if z is None else max(0.0, to_db(_power(z) / relaxed.bound))
+        One link with no direct path is not `polished`, since that is the published method.
+        """
+        link, factors = forms[0].link, relaxed.factors
+        eigenvalues = _eigenvalues(link.weights(factors))
+        rank = 1 if len(factors) == 1 else _rank(eigenvalues)
+        leading = _leading(link, relaxed)
+        z, _ = rounding.cheapest(forms, leading)
+        randomization: Randomization | None = None
+        if len(factors) > 1 and (rank > 1 or z is None or rounding.cost(link, z) > relaxed.bound * _TIGHT):
+            found, randomization = rounding.randomize(forms, factors, options.randomizations, options.seed)
+            sizes = np.sqrt(rounding.powers(factors).sum(axis=0))
+            turned = sizes if isinstance(forms[0], ReducedForm) else sizes * np.exp(1j * np.angle(leading[0]))
+            guesses = np.array([turned] if direction is None else [turned, direction.u])
+            found += [each for each in (z, rounding.cheapest(forms, guesses)[0]) if each is not None]
+            z = min(found, key=lambda z: rounding.cost(link, z), default=None)
+            if polished:
+                z = _polish(forms, relaxed, z, options.seed)
+
+        gap_db = None if z is None else max(0.0, to_db(rounding.cost(link, z) / relaxed.bound))
         matrix = None
         if options.include_matrix:
-            rows = network.weights(factors)
+            rows = link.weights(factors)
             matrix = rows.T @ rows.conj()
-        relaxation = Relaxation(relaxed.bound * network.unit, rank, eigenvalues, gap_db, relaxed.engine, matrix)
+        relaxation = Relaxation(relaxed.bound * link.unit, rank, eigenvalues, gap_db, relaxed.engine, matrix)
         if z is None or gap_db is None:
             message = advice.no_beamformer(self.name) if _rank(_eigenvalues(factors)) > 1 else advice.ON_THE_EDGE
             return Outcome("no_beamformer", message, None, relaxation, randomization)
-        return Outcome("solved", advice.solved(self.name, gap_db), verified(form, z), relaxation, randomization)
+        return Outcome("solved", advice.solved(self.name, gap_db), verified(forms, z), relaxation, randomization)
 
-    def _unproven(self, form: Form, direction: Direction | None, outage: float) -> Outcome:
+    def _unproven(self, forms: Sequence[Form], direction: Direction | None) -> Outcome:
         """No solver could settle the relaxation. The direct solver's direction may still meet the constraint."""
-        z = None if direction is None else rounding.cheapest(form, direction.u[None])[0]
+        link = forms[0].link
+        z = None if direction is None else rounding.cheapest(forms, direction.u[None])[0]
         if z is not None:
-            return Outcome("solved", advice.solved_unproven(self.name), verified(form, z))
-        if form.network.relays <= self.max_conic_relays:
+            return Outcome("solved", advice.solved_unproven(self.name), verified(forms, z))
+        if link.relays <= self.max_conic_relays:
             return Outcome("no_beamformer", advice.ON_THE_EDGE)
-        return Outcome("no_beamformer", advice.unproven(form.network, self.name, self._enough(direction, outage)))
+        return Outcome("no_beamformer", advice.unproven(link, self.name, self._enough(direction, link.outage)))
 
     def _enough(self, direction: Direction | None, outage: float) -> float | None:
         """A larger `max_outage` that this method is known to meet here, power limits aside."""
@@ -110,22 +158,60 @@ class Convex:
         return enough if outage < enough < 1 else None
 
 
-def verified(form: Form, z: NDArray[Any]) -> ComplexArray:
-    """The physical weights for `z`, once those very numbers are seen to lie strictly inside the constraint."""
-    w = form.network.weights(z)
-    if not form.values(form.network.scaled(w)[None], rounding.CANCELLATION)[0] > 1:
-        raise SolverError("The weights that were found failed the check against their constraint.")
+def verified(forms: Sequence[Form], z: NDArray[Any]) -> ComplexArray:
+    """The physical weights for `z`, once those very numbers are seen to lie strictly inside every constraint."""
+    link = forms[0].link
+    w = link.weights(z)
+    again = link.scaled(w)[None]
+    for form in forms:
+        if not form.values(again, rounding.CANCELLATION)[0] > 1:
+            raise SolverError("The weights that were found failed the check against their constraint.")
     return w
 
 
-def _power(z: NDArray[Any]) -> float:
-    return float(np.vdot(z, z).real)
+def _direct_is_enough(forms: Sequence[Form]) -> bool:
+    columns = len(forms[0].link.f)
+    return rounding.worst(forms, np.eye(1, columns, columns - 1), 1.0)[0] > 1
+
+
+def _silence(link: Link, options: Options) -> Outcome:
+    """The answer w = 0, whose W is 0 too."""
+    relays = link.problem.relays
+    matrix = np.zeros((relays, relays), complex) if options.include_matrix else None
+    relaxation = Relaxation(0.0, 0, np.zeros(relays), 0.0, "direct", matrix)
+    return Outcome("solved", advice.DIRECT_IS_ENOUGH, np.zeros(relays, complex), relaxation)
+
+
+def _leading(link: Link, relaxed: Relaxed) -> NDArray[Any]:
+    """W's leading eigenvector, as one row. A direct path has no say in which one leads."""
+    factors = relaxed.factors
+    if not link.direct or len(factors) == 1:
+        return factors[:1]
+    mix = np.linalg.svd(factors[:, :-1], full_matrices=False).U[:, :1]
+    return rounding.beside_direct_path(link, mix.conj().T @ factors, relaxed.bound)
+
+
+def _polish(forms: Sequence[Form], relaxed: Relaxed, best: NDArray[Any] | None, seed: int) -> NDArray[Any] | None:
+    """The cheapest of `best` and of local searches from it, from the leading eigenvector, and from a few draws."""
+    link, rules = forms[0].link, [form.cones() for form in forms]
+    draws = next(rounding.draws_from(forms, relaxed.factors, _SPARE_STARTS, seed))
+    starts = [*([] if best is None else [best]), *_leading(link, relaxed), *draws]
+    for at, start in enumerate(starts):
+        if best is not None and rounding.cost(link, best) <= relaxed.bound * (_TIGHT if at < 2 else _CLOSE):
+            break
+        z, _ = rounding.cheapest(forms, polish.improve(link, rules, start)[None])
+        if z is not None and (best is None or rounding.cost(link, z) < rounding.cost(link, best)):
+            best = z
+    return best
 
 
 def _eigenvalues(rows: ComplexArray) -> RealArray:
     """The eigenvalues of W = Σ row rowᴴ, in descending order."""
     eigenvalues = np.zeros(rows.shape[1])
-    eigenvalues[: len(rows)] = _power(rows) if len(rows) == 1 else np.linalg.svd(rows, compute_uv=False) ** 2
+    if len(rows) == 1:
+        eigenvalues[0] = np.vdot(rows, rows).real
+    else:
+        eigenvalues[: len(rows)] = np.linalg.svd(rows, compute_uv=False) ** 2
     return eigenvalues
 
 

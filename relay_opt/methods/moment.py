@@ -4,7 +4,7 @@ import math
 
 from relay_opt.forms import Constraint
 from relay_opt.methods.base import Method
-from relay_opt.methods.convex import Convex
+from relay_opt.methods.convex import NETWORK_LIMITS, Convex
 from relay_opt.solvers.direct import Direction
 
 CHEBYSHEV_ABOVE = math.exp(-8)
@@ -41,6 +41,7 @@ M4 = Method(
     summary="The paper's fourth-order moment bound, on the exact SNR. Safe, and very conservative.",
     choose_when="You need the published method with a proof. It beats cantelli only for max_outage below about 3e-4.",
     solve=Convex("m4", lambda outage: Constraint(moment_factor(outage), quartic=True), _moment_outage),
+    **NETWORK_LIMITS,
 )
 
 M2 = Method(
@@ -49,6 +50,7 @@ M2 = Method(
     summary="The paper's second-order moment bound: m4 without the errors' cubic and quartic terms.",
     choose_when="You are comparing with the paper. It saves little over m4, and has no proof.",
     solve=Convex("m2", lambda outage: Constraint(moment_factor(outage)), _moment_outage),
+    **NETWORK_LIMITS,
 )
 
 CANTELLI = Method(
@@ -61,4 +63,5 @@ CANTELLI = Method(
         lambda outage: Constraint(math.sqrt((1 - outage) / outage), quartic=True, centred=True),
         lambda direction: direction.spread**2 / (direction.spread**2 + direction.mean**2),
     ),
+    **NETWORK_LIMITS,
 )

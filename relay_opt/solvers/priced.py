@@ -1,8 +1,10 @@
-"""Power caps on the direct path: put a price on each relay's power until the direct solver keeps within them.
+"""Power caps for the direct solver: put a price on each relay's power until the direct solver keeps within them.
 
 For prices p ≥ 1, let P(p) be the least Σ p W_ll with no caps, which the direct solver finds and proves. Any W within
 the caps then has tr W ≥ P(p) − Σ (p − 1)·caps. That bound is concave in p, and its peak is the capped optimum. If
 P(p) > Σ p·caps, no W is within the caps.
+
+A direct path is priced in the same way, until its weight comes out as 1.
 """
 
 import contextlib
@@ -17,6 +19,8 @@ from relay_opt.solvers import direct
 from relay_opt.solvers.relaxed import CAP_MARGIN, GOOD_GAP, Relaxed
 from relay_opt.values import RealArray
 
+_MOST_PRICES = 20
+
 
 class _Stop(Exception):
     """The search has nothing more to learn."""
@@ -26,7 +30,7 @@ def solve(form: ReducedForm, free: Relaxed) -> Relaxed | None:
     """The optimum within the caps, given the one without. None unless that is proven, at rank one, or infeasible."""
     from scipy.optimize import minimize  # slow to import, and needed only when a cap binds
 
-    network, caps = form.network, form.network.caps
+    caps = form.link.caps
     assert caps is not None
     tight = caps * (1 - CAP_MARGIN)
     unit = np.sqrt(free.bound / np.minimum(caps, free.bound))  # evens out the bound's curvature in the prices
@@ -36,10 +40,7 @@ def solve(form: ReducedForm, free: Relaxed) -> Relaxed | None:
         nonlocal bound, weights
         deadline.check()
         prices = 1 + unit * x
-        # A relay that pays p for its power is one with 1/p of the power gain.
-        f, f_var, noise = network.f / np.sqrt(prices), network.f_var / prices, network.noise / prices
-        weakened = dataclasses.replace(network, f=f, f_var=f_var, noise=noise)
-        relaxed = direct.solve(ReducedForm(weakened, form.constraint)).relaxed
+        relaxed = _at_prices(form, prices)
         if relaxed is None or relaxed.infeasible:
             raise _Stop
         if relaxed.bound > (prices @ caps) * (1 + 1e-12):
@@ -58,5 +59,43 @@ def solve(form: ReducedForm, free: Relaxed) -> Relaxed | None:
         )
     if bound == math.inf:
         return Relaxed(math.inf, weights[:0], "direct")
-    z, _ = rounding.cheapest(form, weights[None])
+    z, _ = rounding.cheapest([form], weights[None])
     return Relaxed(bound, z[None], "direct") if z is not None and z @ z <= bound * (1 + GOOD_GAP) else None
+
+
+def solve_beside_direct_path(form: ReducedForm) -> Relaxed | None:
+    """The optimum without caps. None unless that is proven, at rank one, or infeasible.
+
+    At a price p for the direct path, the relays need at least P(p) − p. The reciprocal of its weight is nearly linear
+    in p, which suits the secant method. A path that does more harm than good has no positive price, and gets None.
+    """
+    link, prices = form.link, np.ones(len(form.link.f))
+    last = None
+    for _ in range(_MOST_PRICES):
+        relaxed, price = _at_prices(form, prices), prices[-1]
+        if relaxed is None or relaxed.infeasible:
+            return relaxed
+        weights, bound = relaxed.factors / np.sqrt(prices), relaxed.bound - price
+        if not weights[0, -1] > 0:
+            return None
+        miss = 1 / weights[0, -1] - 1
+        if bound > 0 and miss * miss < 1e-12 * min(1.0, bound / price):
+            z, _ = rounding.cheapest([form], rounding.beside_direct_path(link, weights, bound))
+            closed = z is not None and rounding.cost(link, z) <= bound * (1 + GOOD_GAP)
+            return Relaxed(bound, z[None], "direct") if z is not None and closed else None
+        slope = (miss + 1) / price if last is None else (miss - last[1]) / (price - last[0])
+        if not 0 < slope < math.inf:
+            return None
+        last, prices[-1] = (price, miss), max(price - miss / slope, price / 100)
+        if prices[-1] == price:
+            return None
+    return None
+
+
+def _at_prices(form: ReducedForm, prices: RealArray) -> Relaxed | None:
+    """The direct solver's answer in units of cost. A relay that pays p for its power has 1/p of the power gain."""
+    link = form.link
+    weakened = dataclasses.replace(
+        link, f=link.f / np.sqrt(prices), f_var=link.f_var / prices, noise=link.noise / prices
+    )
+    return direct.solve(ReducedForm(weakened, form.constraint)).relaxed

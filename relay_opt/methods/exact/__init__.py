@@ -69,7 +69,7 @@ def _proven_designs(network: Scaled, outage: float, options: Options) -> list[Co
     designs = []
     for method in (CANTELLI,) if outage > CHEBYSHEV_ABOVE else (CANTELLI, M4):
         with contextlib.suppress(SolverError):
-            w = method.solve(network, outage, options).w
+            w = method.solve([network], options).w
             if w is not None:
                 designs.append(w)
     return designs
@@ -92,7 +92,7 @@ def _past_caps(network: Scaled, z: NDArray[Any]) -> bool:
 
 def _without_errors(network: Scaled, outage: float, options: Options) -> Outcome:
     """The outage is 0 or 1, so `nr` is exact."""
-    nominal = NR.solve(network, outage, options)
+    nominal = NR.solve([network], options)
     if nominal.w is None:
         return Outcome(nominal.status, nominal.message.replace(" nr ", " exact "))
     certificate = Certificate(0.0, CONFIDENCE, 0)

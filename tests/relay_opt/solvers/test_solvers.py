@@ -32,7 +32,7 @@ def test_whatever_the_direct_solver_proves_clarabel_confirms(method):
         form = form_of(uneven(seed), method)
         relaxed = direct.solve(form).relaxed
         if relaxed is not None:
-            assert relaxed.bound == pytest.approx(conic.solve(form, None).bound, rel=3e-5)
+            assert relaxed.bound == pytest.approx(conic.solve([form], None).bound, rel=3e-5)
             verdicts.append(relaxed.infeasible)
     assert min(verdicts.count(True), verdicts.count(False)) >= 3
     assert len(verdicts) > 55
@@ -46,7 +46,7 @@ def test_prices_and_clarabel_agree_on_power_limits(method):
         limits = relay_opt.design(problem, method).power * np.random.default_rng(seed).uniform(0.15, 0.5, 4)
         form = form_of(problem.replace(relay_power_limit=limits), method)
         relaxed = priced.solve(form, direct.solve(form).relaxed)
-        assert relaxed.bound == pytest.approx(conic.solve(form, form.network.caps).bound, rel=5e-5)
+        assert relaxed.bound == pytest.approx(conic.solve([form], form.link.caps).bound, rel=5e-5)
         verdicts.append(relaxed.infeasible)
     assert min(verdicts.count(True), verdicts.count(False)) >= 3
 
@@ -70,8 +70,8 @@ def test_a_weak_relay_that_alone_makes_it_feasible_is_found():
     problem = rayleigh(0, 2, f=[0.1, 2], g=[1, 1e-8], g_error_var=[0.002, 2e-19])
     alone = rayleigh(0, 1, f=[2], g=[1e-8], g_error_var=2e-19)
     form = form_of(problem, "m4")
-    for relaxed in (direct.solve(form).relaxed, conic.solve(form, None)):
-        assert 0.9 < relaxed.bound * form.network.unit / relay_opt.design(alone).power <= 1
+    for relaxed in (direct.solve(form).relaxed, conic.solve([form], None)):
+        assert 0.9 < relaxed.bound * form.link.unit / relay_opt.design(alone).power <= 1
 
 
 class Panic(BaseException):
