@@ -31,27 +31,45 @@ def solved_unproven(method: str) -> str:
 def certified(certificate: Certificate) -> str:
     bound = _round_up(certificate.outage_upper_bound) if certificate.outage_upper_bound else "0"
     if not certificate.samples:
-        return f"The outage of w is proven to be at most {certificate.outage_upper_bound:g}, with no need to sample."
+        return f"The outage of w is proven to be at most {bound}."
     return f"The outage of w is at most {bound}, at {certificate.confidence:.1%} confidence."
 
 
+def all_certified(links: Sequence[Scaled], certificates: Sequence[Certificate], silent: bool) -> str:
+    """For one certificate a link. The relays are `silent` if w is 0."""
+    if len(links) == 1:
+        message = certified(certificates[0])
+    elif any(each.samples for each in certificates):
+        confidence = min(each.confidence for each in certificates)
+        message = f"Every receiver's outage is at most its max_outage, at {confidence:.1%} confidence for all together."
+    else:
+        message = "Every receiver's outage is proven to be at most its max_outage."
+    return f"{DIRECT_IS_ENOUGH} {message}" if silent else message
+
+
+def _receiver(link: Scaled) -> str:
+    return "the receiver" if link.problem.receivers is None else f"receivers[{link.receiver}]"
+
+
 def outage_floor(network: Scaled, cause: str, remedy: str, floor: float) -> str:
+    where = "" if network.problem.single_link else f" at {_receiver(network)}, even without interference"
     return (
-        f"No weights meet max_outage: {cause} an outage of at least {0.995 * floor:.3g}. "
+        f"No weights meet max_outage{where}: {cause} an outage of at least {0.995 * floor:.3g}. "
         f"{_switched_off(network)}Lower the SNR target{_ceiling_note(_snr_ceiling(network))}, or {remedy}."
     )
 
 
+NOT_FOUND = "No weights were found that meet max_outage, with no proof that none exist."
+
+
 def not_found(network: Scaled) -> str:
-    return (
-        f"No weights were found that meet max_outage, with no proof that none exist. {remedies(network, None, 'exact')}"
-    )
+    return f"{NOT_FOUND} {remedies(network, None, 'exact')}"
 
 
 def no_path(network: Scaled) -> str:
     limit = network.problem.power_caps
     cause = "a dead link" if limit is None or limit.all() else f"a dead link or a {limit_names(network)} of 0"
-    return f"No signal can reach the receiver: every relay has {cause}. Check the channels, or add a relay."
+    return f"No signal can reach {_receiver(network)}: every relay has {cause}. Check the channels, or add a relay."
 
 
 def infeasible(network: Scaled, method: str, enough: float | None) -> str:
@@ -109,8 +127,8 @@ def diagnosis(links: Sequence[Scaled], method: str, served: Callable[[Sequence[S
     for link in links:
         alone = link.alone()
         if not (len(alone.f) and served([alone])):
-            name = "The receiver" if first.problem.receivers is None else f"receivers[{link.receiver}]"
-            return f"{name} cannot be served, even on its own with no interference. {remedies(alone, None, method)}"
+            cause = f"Even on its own and with no interference, {_receiver(link)} cannot be served."
+            return f"{cause} {remedies(alone, None, method)}"
     if first.others is None:
         cause = "Each receiver can be served on its own, but one w does not suit them all."
     else:

@@ -24,6 +24,11 @@ def _link() -> Problem:
     )
 
 
+def _pairs() -> Problem:
+    sources, receivers = [{"f": [1, 0.1j]}, {"f": [0.1, 1]}], [{"g": [1, 0.1]}, {"g": [0.1j, 1]}]
+    return _link().replace(f=None, g=None, sources=sources, receivers=receivers)
+
+
 def _convex() -> None:
     for method in ("m4", "b2"):
         design(_link(), method)
@@ -35,12 +40,22 @@ def _estimators() -> None:
         estimate_outage(_link().replace(f_error_cov=_COVARIANCE), [0.2, 0.2j], 100, estimator=estimator)
 
 
+def _tangent() -> None:
+    design(_link(), "tangent")
+
+
+def _tangent_in_networks() -> None:
+    design(_link().replace(f_error_cov=_COVARIANCE), "tangent")
+    design(_pairs(), "tangent")
+    design(_pairs().replace(sources=[{"f": [1, 0.5j]}]), "tangent")
+
+
 def _exact() -> None:
     design(_link(), "exact")
 
 
 # Each step warms one group of kernels, and can run on its own. The default method's comes first.
-STEPS: tuple[Callable[[], None], ...] = (_convex, _estimators, _exact)
+STEPS: tuple[Callable[[], None], ...] = (_convex, _tangent, _tangent_in_networks, _estimators, _exact)
 
 
 def warm_up() -> None:

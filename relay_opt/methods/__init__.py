@@ -5,7 +5,8 @@ from relay_opt.methods.bernstein import B2
 from relay_opt.methods.exact import EXACT
 from relay_opt.methods.moment import CANTELLI, M2, M4
 from relay_opt.methods.nominal import NR
+from relay_opt.methods.tangent import TANGENT
 
 __all__ = ["METHODS", "Method", "Outcome"]
 
-METHODS: dict[str, Method] = {method.name: method for method in (M4, M2, B2, NR, CANTELLI, EXACT)}
+METHODS: dict[str, Method] = {method.name: method for method in (M4, M2, B2, NR, CANTELLI, TANGENT, EXACT)}

@@ -1,34 +1,50 @@
 """Lower bounds on the outage that hold for every w, and so can prove a request infeasible."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from relay_opt import advice
 from relay_opt.kernels import rice
-from relay_opt.scaling import Scaled
+from relay_opt.scaling import Link
 
 
-def floor_from_relay_noise(network: Scaled) -> float:
+def reason(links: Sequence[Link]) -> str | None:
+    """Why no weights can serve every link, if that can be proven. Interference only adds to a link's outage."""
+    for link in links:
+        alone = link if link.problem.single_link else link.alone()
+        if not (alone.f.any() or alone.f_var.any()):
+            return advice.no_path(alone)
+        if (floor := floor_from_relay_noise(alone)) > link.outage:
+            return advice.outage_floor(alone, "relay noise and the first hop's error leave", "add relays", floor)
+        if (floor := floor_from_caps(alone)) > link.outage:
+            return advice.outage_floor(alone, f"{advice.limit_names(alone)} leaves", "raise the limits", floor)
+    return None
+
+
+def floor_from_relay_noise(network: Link) -> float:
     """The least outage that the first hop alone leaves, at any power and whatever the second hop does.
 
     Given g, let t = z ⊙ g. The signal tᵀf is Rician with some variance V, and an outage follows if it is below the
     relay noise N = Σ noise |t|². That has probability Rice(a, b), with a = |tᵀf̄|/√V and b = √(N/V). Over all t,
     b is at least `least_b`, a is at most `most_a`, and a/b is at most `ratio`. Rice falls with a and rises with b,
-    and it rises along a = ratio·b if ratio ≤ 1.
+    and it rises along a = ratio·b if ratio ≤ 1. A direct path counts as a relay whose noise is the receiver's.
     """
-    signal, noise = network.f**2, network.noise
+    signal, noise = network.f**2, np.append(network.noise[:-1], 1) if network.direct else network.noise
     live = signal + network.f_var > 0
     if not noise[live].all():
         return 0.0
     ratio = math.sqrt((signal[live] / noise[live]).sum())
     if not network.f_var.any():
         return float(ratio <= 1)
-    root = network.roots()[0][live] / np.sqrt(noise[live])[:, None]
-    if network.correlated:
-        vectors, deviations, _ = np.linalg.svd(root, full_matrices=False)
+    if network.f_root is not None:
+        vectors, deviations, _ = np.linalg.svd(
+            network.f_root[live] / np.sqrt(noise[live])[:, None], full_matrices=False
+        )
         parts = abs(vectors.conj().T @ (network.f[live] / np.sqrt(noise[live])))
     else:
-        deviations, parts = abs(root).sum(axis=1), np.sqrt(signal[live] / noise[live])
+        deviations, parts = np.sqrt(network.f_var[live] / noise[live]), np.sqrt(signal[live] / noise[live])
     least_b = 1 / deviations.max()
     most_a = float(np.linalg.norm(parts / np.maximum(deviations, 1e-12 * deviations.max())))
     if (deviations < 1e-12 * deviations.max())[parts > 0].any():
@@ -37,7 +53,7 @@ def floor_from_relay_noise(network: Scaled) -> float:
     return rice.cdf(a, least_b, a - least_b) * (1 - 1e-6)
 
 
-def floor_from_caps(network: Scaled) -> float:
+def floor_from_caps(network: Link) -> float:
     """The least outage that the caps leave.
 
     The signal is at most Σ √cap |f g|, and must pass 1. By Chebyshev's inequality, that sum strays so far above its
@@ -45,7 +61,7 @@ def floor_from_caps(network: Scaled) -> float:
     """
     if network.caps is None:
         return 0.0
-    f, g, root = network.f, network.g, np.sqrt(network.caps)
+    f, g, root = network.f, network.g, np.sqrt(np.append(network.caps, [1.0] * network.direct))
     nominal = root @ (f * g)
     # Each term is the root mean square error of one product f g, since E|g|² = 1.
     distance = root @ np.sqrt(network.f_var + f * f * network.g_var)

@@ -11,7 +11,7 @@ from relay_opt.values import RealArray
 
 def read(value: Any, field: str, relays: int) -> RealArray | None:
     """One limit for all relays, or one for each. Null or infinity means no limit, and is stored as infinity."""
-    value = np.squeeze(value).tolist() if hasattr(value, "__array__") else value
+    value = values.unwrapped(value)
     if not isinstance(value, list | tuple):
         return None if _is_open(value) else values.powers(value, field, relays)
     is_open = [_is_open(item) for item in value]

@@ -1,0 +1,248 @@
+"""One step of sequential quadratic programming for: minimise ‖z‖² subject to |z| ≤ radii and, for each link,
+
+    slack = (Q(a z) − |a|²) / |a|  ≥  0.
+
+A step adds δ to z and multiplies each a by exp(−jφ) / (1 + σ). For fixed phases, the slack is then nearly concave in z
+and σ together. The unknowns are each δ's parts along and across its z, and then each link's σ and φ. The Lagrangian's
+quadratic term is Σ diagonal x² + Σ sign (column·x)², with a few columns a link and two more an interferer.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from relay_opt.kernels import kernel, low_rank
+from relay_opt.values import ComplexArray, RealArray
+
+_FLAT = 0.9  # as in `single`
+_WALL = 1e8  # a cap is a spring, this much stiffer than its relay's own curvature
+
+
+@kernel
+def _functional(column: RealArray, p: ComplexArray, factor: complex, z: ComplexArray, relays: int, at: int) -> None:
+    """Set `column` to x ↦ Re(factor p·(δ − (σ + jφ) z)), for the link whose σ is unknown number `at`."""
+    whole = 0j
+    for i in range(len(z)):
+        size = math.sqrt(z[i].real * z[i].real + z[i].imag * z[i].imag)
+        entry = factor * p[i] * z[i]
+        whole += entry
+        if i < relays:
+            entry = entry * (1 / size) if size > 0 else factor * p[i]
+            column[2 * i], column[2 * i + 1] = entry.real, -entry.imag
+    column[at], column[at + 1] = -whole.real, whole.imag
+
+
+@kernel
+def _lagrangian(
+    z: ComplexArray,
+    gains: ComplexArray,
+    curvatures: RealArray,
+    rows: ComplexArray,
+    leans: ComplexArray,
+    slopes: RealArray,
+    prices: RealArray,
+    turning: float,
+    diagonal: RealArray,
+    columns: RealArray,
+    signs: RealArray,
+) -> None:
+    """Add the links' terms. `turning` scales the one between φ and δ, which is what makes the problem nonconvex."""
+    count, each = len(gains), 2 * rows.shape[1] + 5
+    relays, least = len(diagonal) // 2 - count, 0.0
+    for k in range(count):
+        least = max(least, 1e-6 * prices[k])
+    for k in range(count):
+        price, at, first = max(prices[k], least, 1e-200), 2 * (relays + k), k * each
+        weight, turn = price * abs(gains[k]), gains[k] / abs(gains[k])
+        for j in range(rows.shape[1]):
+            for part in range(2):
+                factor = math.sqrt(weight) * (1j if part else 1 + 0j)
+                _functional(columns[first + 5 + 2 * j + part], rows[k, j], factor, z, relays, at)
+        _functional(columns[first + 4], leans[k], math.sqrt(_FLAT * weight) * turn, z, relays, at)
+        whole = 0.0
+        for i in range(len(z)):
+            whole += weight * curvatures[k, i] * (z[i].real * z[i].real + z[i].imag * z[i].imag)
+        diagonal[at] = whole + weight
+        diagonal[at + 1] = whole + max(price * slopes[k, len(diagonal)] / 2, 0.1 * weight)
+        # A product of an unknown with a sum is the difference of two squares.
+        size = math.sqrt(whole + weight)
+        for part in range(2):
+            plus, minus = columns[first + 2 * part], columns[first + 2 * part + 1]
+            for i in range(relays):
+                own = -2 * weight * curvatures[k, i] * abs(z[i])
+                along, across = own, 0.0
+                if part:
+                    along, across = turning * price * slopes[k, 2 * i + 1], own - turning * price * slopes[k, 2 * i]
+                plus[2 * i] = minus[2 * i] = along / (2 * size)
+                plus[2 * i + 1] = minus[2 * i + 1] = across / (2 * size)
+            plus[at + part], minus[at + part] = size / 2, -size / 2
+        for i in range(2 * relays):
+            diagonal[i] += weight * curvatures[k, i // 2]
+        for j in range(each):
+            signs[first + j] = -1.0 if j == 1 or j == 3 or j == 4 else 1.0
+
+
+@kernel(fastmath={"reassoc", "contract"})
+def _dot(left: RealArray, right: RealArray, count: int) -> float:
+    total = 0.0
+    for i in range(count):
+        total += left[i] * right[i]
+    return total
+
+
+@kernel
+def _solve_all(diagonal: RealArray, columns: RealArray, signs: RealArray, sides: RealArray) -> bool:
+    """Overwrite each row of `sides` with the Lagrangian's inverse times it. False unless that is positive definite."""
+    rank, size = columns.shape
+    vectors = np.empty((size, rank))
+    thin = 3 * rank < size
+    for j in range(rank):
+        for i in range(size):
+            vectors[i, j] = columns[j, i] if thin else columns[j, i] * signs[j]
+    if thin:
+        core, pivots, gains = np.zeros((rank, rank)), np.empty(size), np.empty((size, rank))
+        for j in range(rank):
+            core[j, j] = signs[j]
+        if not low_rank.factor(diagonal, vectors, core, pivots, gains):
+            return False
+        for side in range(len(sides)):
+            low_rank.solve(vectors, pivots, gains, sides[side])
+        return True
+    matrix = np.dot(vectors, columns)
+    for i in range(size):
+        for j in range(i):
+            matrix[i, j] = (matrix[i, j] - _dot(matrix[i], matrix[j], j)) / matrix[j, j]
+        pivot = matrix[i, i] + diagonal[i] - _dot(matrix[i], matrix[i], i)
+        if not 0 < pivot < np.inf:
+            return False
+        matrix[i, i] = math.sqrt(pivot)
+    for side in range(len(sides)):
+        x = sides[side]
+        for i in range(size):
+            x[i] = (x[i] - _dot(matrix[i], x, i)) / matrix[i, i]
+        for i in range(size - 1, -1, -1):
+            x[i] /= matrix[i, i]
+            for j in range(i):
+                x[j] -= matrix[i, j] * x[i]
+    return True
+
+
+@kernel
+def _settle_prices(slopes: RealArray, sides: RealArray, slacks: RealArray, ceiling: float, prices: RealArray) -> None:
+    """The dual of the quadratic program, by projected Gauss-Seidel. Leaves the linearised slacks in `slacks`."""
+    count, size = len(prices), sides.shape[1]
+    coupling = np.empty((count, count))
+    for k in range(count):
+        slacks[k] -= _dot(slopes[k], sides[count], size) / 2
+        for j in range(count):
+            coupling[k, j] = _dot(slopes[k], sides[j], size) / 2
+        slacks[k] += _dot(coupling[k], prices, count)
+    for _ in range(2000):
+        change = scale = 0.0
+        for k in range(count):
+            price = min(max(prices[k] - slacks[k] / (coupling[k, k] + 1e-300), 0.0), ceiling)
+            move, prices[k] = price - prices[k], price
+            change, scale = max(change, move * move * coupling[k, k]), max(scale, price * price * coupling[k, k])
+            for j in range(count):
+                slacks[j] += move * coupling[k, j]
+        if change <= 1e-20 * scale:
+            break
+
+
+@kernel
+def direction(
+    z: ComplexArray,
+    gains: ComplexArray,
+    slacks: RealArray,
+    quantiles: RealArray,
+    gradients: ComplexArray,
+    curvatures: RealArray,
+    rows: ComplexArray,
+    leans: ComplexArray,
+    radii: RealArray,
+    turning: float,
+    ceiling: float,
+    prices: RealArray,
+    cap_prices: RealArray,
+) -> tuple[RealArray, RealArray, float]:
+    """The step, the slacks that it should leave, and the rate at which it changes the power.
+
+    The multipliers `prices` and `cap_prices` are updated. No price passes `ceiling`, so there is always a step.
+    """
+    count, relays = len(gains), len(radii)
+    size, rank = 2 * (relays + count), count * (2 * rows.shape[1] + 5)
+    slopes = np.zeros((count, size + 1))  # each slack's gradient, and last its rate as z grows
+    for k in range(count):
+        at, strength = 2 * (relays + k), abs(gains[k])
+        _functional(slopes[k], gradients[k], gains[k] / strength, z, relays, at)
+        slopes[k, size] = -slopes[k, at]
+        slopes[k, at] += quantiles[k] / strength + strength
+    x, left, walled = np.zeros(size), np.empty(count), np.empty(relays, np.bool_)
+    free, diagonal, sides = np.empty(size), np.empty(size), np.empty((count + 1, size))
+    columns, signs, old_prices = np.zeros((rank, size)), np.empty(rank), prices.copy()
+    for i in range(relays):
+        walled[i] = cap_prices[i] > 0
+    rounds, retries, stale = 0, 0, True
+    while rounds < 12 and retries < 5:
+        if stale:
+            for i in range(relays):
+                free[2 * i], free[2 * i + 1] = 1.0, 1 + (cap_prices[i] / (2 * radii[i]) if cap_prices[i] > 0 else 0.0)
+            _lagrangian(z, gains, curvatures, rows, leans, slopes, old_prices, turning, free, columns, signs)
+            if len(z) == relays:  # turning every weight, and every gain back, changes nothing
+                anchor = 2 * (relays + old_prices.argmax()) + 1
+                free[anchor] *= 1e4
+        for i in range(size):
+            diagonal[i], sides[count, i] = free[i], 0.0
+            for k in range(count):
+                sides[k, i] = slopes[k, i]
+        for i in range(relays):
+            sides[count, 2 * i] = 2 * abs(z[i])
+            if walled[i]:
+                diagonal[2 * i] += _WALL * free[2 * i]
+                sides[count, 2 * i] -= 2 * _WALL * free[2 * i] * (radii[i] - abs(z[i]))
+        stale = not _solve_all(diagonal, columns, signs, sides)
+        if stale:
+            retries += 1
+            turning *= 0.8 if retries == 1 else 0.6 if retries == 2 else 0.0
+            continue
+        for k in range(count):
+            left[k] = slacks[k]
+        _settle_prices(slopes, sides, left, ceiling, prices)
+        for i in range(size):
+            x[i] = -sides[count, i] / 2
+            for k in range(count):
+                x[i] += prices[k] * sides[k, i] / 2
+        rounds, settled = rounds + 1, True
+        for i in range(relays):
+            past = x[2 * i] - (radii[i] - abs(z[i]))
+            cap_prices[i] = 2 * _WALL * free[2 * i] * past if walled[i] and past > 0 else 0.0
+            settled, walled[i] = settled and walled[i] == (past > 0), past > 0
+        if settled:
+            break
+    rate = 0.0
+    for i in range(relays):
+        rate += 2 * abs(z[i]) * x[2 * i]
+    return x, left if rounds else slacks, rate
+
+
+@kernel
+def move(
+    z: ComplexArray, gains: ComplexArray, x: RealArray, length: float, radii: RealArray
+) -> tuple[ComplexArray, ComplexArray, float, float]:
+    """The weights, gains and power after up to `length` times the step x, within the caps; and the length taken."""
+    relays = len(radii)
+    for k in range(len(gains)):
+        stretch, turn = x[2 * (relays + k)], x[2 * (relays + k) + 1]
+        length = min(length, 1 / max(-stretch / 0.8, abs(turn) / 0.8, 1e-300))
+    moved, new_gains, power = z.copy(), gains.copy(), 0.0
+    for i in range(relays):
+        size = abs(z[i])
+        moved[i] += length * complex(x[2 * i], x[2 * i + 1]) * (z[i] * (1 / size) if size > 0 else 1 + 0j)
+        size = abs(moved[i])
+        if size > radii[i]:
+            moved[i], size = moved[i] * (radii[i] / size), radii[i]
+        power += size * size
+    for k in range(len(gains)):
+        new_gains[k] *= cmath.rect(1 / (1 + length * x[2 * (relays + k)]), -length * x[2 * (relays + k) + 1])
+    return moved, new_gains, power, length

@@ -1,0 +1,100 @@
+"""From one start to a local optimum, by the steps of `kernels.tangent.step` under an exact penalty."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from relay_opt import rounding
+from relay_opt.kernels.tangent import step
+from relay_opt.methods.tangent.model import Model, Shape
+from relay_opt.values import ComplexArray, RealArray
+
+_MOST_STALLS = 4  # each raises the prices' ceiling, by 1e16 in all
+
+
+@dataclass(slots=True, eq=False)
+class Point:
+    """Weights, one a column, with each receiver's gain and each link's slack."""
+
+    z: ComplexArray
+    gains: ComplexArray
+    power: float
+    shape: Shape
+    slacks: RealArray
+
+    @property
+    def safe(self) -> bool:
+        return bool(self.slacks.min() >= 0)
+
+
+class Descent:
+    """A search that can be run roughly, and then on from there. `shortfall` is the slack that it last lacked."""
+
+    def __init__(self, model: Model, z: ComplexArray, gains: ComplexArray, prices: RealArray) -> None:
+        link = model.links[0]
+        self.model, self.prices, self.cap_prices = model, prices.copy(), np.zeros(link.relays)
+        self.radii = np.sqrt(np.full(link.relays, np.inf) if link.caps is None else link.caps * (1 - rounding.INSIDE))
+        self.z, self.gains, _, _ = step.move(z, gains, np.zeros(2 * (link.relays + len(gains))), 0.0, self.radii)
+        self.best: Point | None = None
+        self.steps = 0
+        self.shortfall = math.inf
+
+    def run(self, accuracy: float, most_steps: int) -> Point | None:
+        """Descend until the power is within about `accuracy` of a local optimum, and return the best safe point."""
+        tolerance = min(1e-3, max(accuracy, 1e-5))
+        relays = len(self.radii)
+        self.best = None
+        point = self._point(self.z, self.gains, float(rounding.powers(self.z[:relays]).sum()), tolerance)
+        penalties, stalls = np.zeros(len(self.prices)), 0
+        for _ in range(most_steps):
+            shape, strengths = point.shape, abs(point.gains)
+            # Aim inside by what the last steps and the series' own error can cost.
+            margins = accuracy / 2 * strengths + 2 * tolerance * shape.gives / strengths
+            slacks, ceiling = point.slacks - margins, 10.0 ** (1 + 2 * stalls) * max(self.prices.max(), 1e-100)
+            turning = 1.0 if self.steps >= 2 else 0.0
+            x, left, rate = step.direction(
+                point.z,
+                point.gains,
+                slacks,
+                shape.quantiles,
+                *shape[2:],
+                self.radii,
+                turning,
+                ceiling,
+                self.prices,
+                self.cap_prices,
+            )
+            self.steps += 1
+            lack = np.maximum(-slacks, 0)
+            if point.safe and abs(rate) + self.prices @ lack < accuracy * (point.power + self.prices @ strengths):
+                break
+            penalties = np.maximum(1.5 * self.prices, 0.3 * penalties)
+            trial = self._line_search(point, x, margins, penalties, point.power + float(penalties @ lack), tolerance)
+            hopeless = np.maximum(-left, 0).sum() > 0.9 * lack.sum() > 0
+            stalls = stalls + 1 if hopeless or trial is None else 0
+            point = trial or point
+            if stalls >= _MOST_STALLS or (trial is None and point.safe):
+                break
+        self.shortfall = np.maximum(-point.slacks, 0).sum()
+        self.z, self.gains = (self.best or point).z, (self.best or point).gains
+        return self.best
+
+    def _line_search(
+        self, start: Point, x: RealArray, margins: RealArray, penalties: RealArray, merit: float, tolerance: float
+    ) -> Point | None:
+        length = 1.0
+        for _ in range(6):
+            z, gains, power, length = step.move(start.z, start.gains, x, length, self.radii)
+            point = self._point(z, gains, power, tolerance)
+            if power + penalties @ np.maximum(margins - point.slacks, 0) < merit:
+                return point
+            length *= 0.4
+        return None
+
+    def _point(self, z: ComplexArray, gains: ComplexArray, power: float, tolerance: float) -> Point:
+        shape, strengths = self.model.shape(z, gains, tolerance), abs(gains)
+        point = Point(z, gains, power, shape, shape.quantiles / strengths - strengths)
+        if power < (math.inf if self.best is None else self.best.power) and point.safe:
+            self.best = point
+        return point
