@@ -1,15 +1,24 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= build/lowest
 
-.PHONY: run test lint bench
+.PHONY: run test test-lowest lint bench
 
 run: $(VENV)/.service
 	$(BIN)/relay-opt serve $(ARGS)
 
 test: $(VENV)/.development
-	$(BIN)/python -c "import relay_opt; relay_opt.warm_up()"
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m app.workers.compiling
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+# The same tests, in a folder of their own, with each dependency at the lower bound that pyproject.toml gives.
+test-lowest:
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) install/lower_bounds.py > $(LOWEST)/bounds.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/bounds.txt --editable ".[dev]"
+	touch $(LOWEST)/.development
+	$(MAKE) test VENV=$(LOWEST)
 
 lint: $(VENV)/.development
 	$(BIN)/ruff check .

@@ -1,4 +1,4 @@
-"""Kill workers under load, and compare every answer with a quiet server's: `python -m benchmarks.chaos`."""
+"""Kill and freeze workers under load, and compare every answer with a quiet server's: `python -m benchmarks.chaos`."""
 
 import contextlib
 import itertools
@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -24,15 +24,23 @@ _PATIENCE_SECONDS = 330  # past the time limit of a batch
 
 
 class Findings(NamedTuple):
-    """`codes` counts HTTP statuses, with 0 for no answer. `different` counts 200s unlike the quiet server's."""
+    """`codes` counts HTTP statuses, with 0 for no answer. `different` counts 200s unlike the quiet server's.
+
+    `losses` counts the workers that the server gave up, and `excused` the 504s that they may have cost.
+    """
 
     codes: Counter[int]
     different: int
-    deaths: int
+    losses: int
+    excused: int = 0
 
     def acceptable(self) -> bool:
         served = self.codes[200] >= 0.999 * self.codes.total()
-        return served and not self.codes[0] and not self.different and self.deaths > 0
+        return served and not self.codes[0] and not self.different and self.losses > 0
+
+    def flawless(self) -> bool:
+        served = self.codes[200] + min(self.codes[504], self.excused) == self.codes.total()
+        return served and not self.different and self.losses > 0
 
 
 def send(server: Server, calls: list[Call], clients: int) -> list[tuple[int, Any]]:
@@ -57,9 +65,7 @@ def killing(server: Server, period: float) -> Iterator[None]:
     def kill() -> None:
         for aim_at_busy in itertools.cycle((True, True, False)):
             with contextlib.suppress(psutil.NoSuchProcess, IndexError):
-                workers = server.workers()
-                busy = [worker for worker in workers if worker.status() == psutil.STATUS_RUNNING]
-                (busy if aim_at_busy and busy else workers)[0].kill()
+                ((aim_at_busy and _running(server)) or server.workers())[0].kill()
             if done.wait(period):
                 return
 
@@ -97,28 +103,58 @@ def cluster(quiet_server: Server, server: Server, victim: Any, items: int, reque
     return _compare(answers, quiet, wait_until(lambda: _deaths(server) - deaths))
 
 
+def frozen(quiet_server: Server, server: Server, requests: int, victim: psutil.Process | None = None) -> Findings:
+    """Mixed requests, early in which a worker stops and keeps its connections: Dask's `victim`, or a busy local one."""
+    calls = mixed(requests, list(relay_opt.METHODS))
+    quiet = send(quiet_server, calls, clients=2)
+    is_local = victim is None
+
+    def losses() -> int:
+        return len(server.events("worker_stopped" if is_local else "worker_silent"))
+
+    before = losses()
+    with ThreadPoolExecutor() as pool:
+        answers = pool.submit(send, server, calls, 16)
+        wait_until(lambda: answers.done() or server.metric("relay_opt_workers_busy") >= 2)
+        (victim or wait_until(lambda: _running(server))[0]).suspend()
+        found = _compare(answers.result(), quiet, wait_until(lambda: losses() - before))
+    return found._replace(excused=int(is_local))
+
+
+def _running(server: Server) -> list[psutil.Process]:
+    return [worker for worker in server.workers() if worker.status() == psutil.STATUS_RUNNING]
+
+
 def _deaths(server: Server) -> int:
     return int(server.metric("relay_opt_worker_restarts_total", reason="died"))
 
 
-def _compare(answers: list[tuple[int, Any]], quiet: list[tuple[int, Any]], deaths: int) -> Findings:
+def _compare(answers: list[tuple[int, Any]], quiet: list[tuple[int, Any]], losses: int) -> Findings:
     different = sum(answer[0] == 200 and answer != expected for answer, expected in zip(answers, quiet, strict=True))
-    return Findings(Counter(code for code, _ in answers), different, deaths)
+    return Findings(Counter(code for code, _ in answers), different, losses)
+
+
+def _report(trial: str, findings: Findings, passed: Callable[[Findings], bool]) -> bool:
+    print(f"{trial}: {findings}", flush=True)
+    return passed(findings)
 
 
 def main() -> int:
     started = time.monotonic()
-    with Server() as server:
-        local = local_pool(server, requests=2000)
-        print(f"local pool: {local}, retries {server.metric('relay_opt_retries_total'):.0f}", flush=True)
-        with DaskCluster() as dask:
-            dask.start_scheduler()
-            victim, _ = dask.start_worker(), dask.start_worker()
-            with Server(scheduler=dask.address) as on_dask:
-                wait_until(lambda: on_dask.metric("relay_opt_workers") == 2, STARTUP_SECONDS)
-                remote = cluster(server, on_dask, victim, items=10_000, requests=2000)
-    print(f"Dask: {remote}\n{time.monotonic() - started:.0f} s in all")
-    return 0 if local.acceptable() and remote.acceptable() else 1
+    with Server() as server, DaskCluster() as dask:
+        passed = [_report("local, killed", local_pool(server, requests=2000), Findings.acceptable)]
+        passed.append(_report("local, frozen", frozen(server, server, 2000), Findings.flawless))
+        dask.start_scheduler()
+        victim, survivor = dask.start_worker(), dask.start_worker()
+        with Server(scheduler=dask.address) as on_dask:
+            wait_until(lambda: on_dask.metric("relay_opt_workers") == 2, STARTUP_SECONDS)
+            findings = cluster(server, on_dask, victim, items=10_000, requests=2000)
+            passed.append(_report("Dask, killed", findings, Findings.acceptable))
+            dask.start_worker()
+            wait_until(lambda: on_dask.metric("relay_opt_workers") == 2, STARTUP_SECONDS)
+            passed.append(_report("Dask, frozen", frozen(server, on_dask, 2000, survivor), Findings.flawless))
+    print(f"{time.monotonic() - started:.0f} s in all")
+    return 0 if all(passed) else 1
 
 
 if __name__ == "__main__":

@@ -61,7 +61,8 @@ class Metrics(Collector):
         yield GaugeMetricFamily("relay_opt_workers", "Designs that can be solved at once.", workers.capacity)
         yield GaugeMetricFamily("relay_opt_workers_busy", "Requests and batch slices being solved.", turns.running)
         yield GaugeMetricFamily("relay_opt_queue_depth", "Requests and batch slices that wait.", turns.waiting)
-        yield CounterMetricFamily("relay_opt_retries", "Calls repeated after a worker died.", dispatcher.retries)
+        retries = workers.retries + dispatcher.clerk.retries
+        yield CounterMetricFamily("relay_opt_retries", "Calls repeated after a worker died or fell silent.", retries)
         restarts = CounterMetricFamily(
             "relay_opt_worker_restarts", "Workers that died, or were stopped to end a request.", labels=["reason"]
         )

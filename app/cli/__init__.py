@@ -10,6 +10,7 @@ from importlib.metadata import version
 from typing import Any
 
 from . import design, exits, serve, study
+from .notices import Notices
 
 
 class _Parser(argparse.ArgumentParser):
@@ -27,6 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for command in (serve, design, study):
         command.register(subparsers)
     args = parser.parse_args(argv)
+    notices = Notices(lambda: args.run is not serve.run)  # the server has a log of its own
     try:
         return args.run(args)
     except exits.Failure as failure:
@@ -43,3 +45,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception:  # a bug: Python's own exit code, 1, would read as "not solved"
         traceback.print_exc()
         return exits.FAILED
+    finally:
+        notices.close()

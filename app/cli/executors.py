@@ -9,11 +9,13 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor
 from contextlib import contextmanager
+from multiprocessing.synchronize import RLock
 
 import joblib
 
 from ..settings import SCHEDULER_ADDRESS
 from . import exits
+from .notices import Notices
 
 _CONNECT_SECONDS = 10
 _RESUME = "What was finished is kept: repeat the command to resume"
@@ -23,7 +25,8 @@ _RESUME = "What was finished is kept: repeat the command to resume"
 def local(workers: int | None) -> Iterator[Executor]:
     """One process a usable CPU, unless `workers` says otherwise. They end with this process, however it ends."""
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(workers or joblib.cpu_count(), multiprocessing.get_context("spawn"), _follow_parent)
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(workers or joblib.cpu_count(), context, _start_worker, (context.RLock(),))
     try:
         yield pool
     except BrokenExecutor:
@@ -34,12 +37,13 @@ def local(workers: int | None) -> Iterator[Executor]:
         pool.shutdown()
 
 
-def _follow_parent() -> None:
+def _start_worker(floor: RLock) -> None:
     def leave_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
             os._exit(1)
 
+    Notices(lambda: floor.acquire(block=False))  # the first to have something to say speaks for all
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=leave_with_parent, daemon=True).start()
 

@@ -8,27 +8,40 @@ import contextlib
 import gc
 import logging
 import os
+import select
 import signal
 import socket
 import sys
 from typing import NoReturn
 
 from .. import logs
-from . import frames, tasks
+from . import compiling, frames, tasks
 from .interface import attempt
+
+_READY_WITHIN_SECONDS = 33
 
 
 def main(control: socket.socket) -> None:
     """Fork workers on demand. When the server goes, however it goes, end them all."""
     logs.configure("warning")
-    tasks.warm_up()
-    gc.collect()
-    gc.freeze()  # or each worker's first full collection would copy every shared page
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the kernel reaps the workers
+    try:
+        compilers = compiling.warm_up(_READY_WITHIN_SECONDS, private=control)
+    except Exception:
+        logging.exception("warm_up_failed")
+        return
+    _settle()
     with contextlib.suppress(ConnectionError):
         control.sendall(b"!")
-        while descriptors := socket.recv_fds(control, 1, 1)[1]:
+        while True:
+            if compilers is not None and compilers in select.select([control, compilers], [], [])[0]:
+                compiling.finish(compilers)
+                compilers = None
+                _settle()
+            if not (descriptors := socket.recv_fds(control, 1, 1)[1]):
+                break
             with socket.socket(fileno=descriptors[0]) as line:
+                control.sendall(b"!")
                 if os.fork() == 0:
                     control.close()
                     _work(line)
@@ -36,6 +49,11 @@ def main(control: socket.socket) -> None:
     os.killpg(os.getpid(), signal.SIGTERM)
     with contextlib.suppress(ChildProcessError):
         os.wait()  # with SIGCHLD ignored, this ends when the last worker has
+
+
+def _settle() -> None:
+    gc.collect()
+    gc.freeze()  # or each worker's first full collection would copy every shared page
 
 
 def _work(line: socket.socket) -> NoReturn:

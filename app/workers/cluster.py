@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import os
+import time
 import uuid
 from collections.abc import Callable
 from typing import Any
@@ -15,111 +16,169 @@ from relay_opt import deadline
 
 from . import tasks
 from .interface import Outcome, T, Unavailable, WorkerLost, Workers, attempt, unwrap
+from .roster import Roster
 from .template import ONE_THREAD
-from .watch import watched
 
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
 _SILENCE_SECONDS = 5.0
+_VACANCY_SECONDS = 6.0  # how long calls wait for a worker once none is left: enough for a supervisor's restart
 _NO_SCHEDULER = "The Dask scheduler cannot be reached."
 
 
+async def _prepare() -> None:
+    """On a worker: load the solvers, and keep them to one thread."""
+    os.environ.update(ONE_THREAD)  # for the libraries that have yet to start their threads
+    await asyncio.to_thread(tasks.warm_up)
+    threadpoolctl.threadpool_limits(1)
+
+
 class WarmUp(distributed.WorkerPlugin):
-    """Prepares each worker, present or future, before it takes a task."""
+    """For a client that lets Dask choose among all workers: prepares each, present or future, before any task."""
 
     name = "relay-opt-warm-up"
     idempotent = True
 
     async def setup(self, worker: distributed.Worker) -> None:
-        os.environ.update(ONE_THREAD)  # for the libraries that have yet to start their threads
         # A worker that joins says that it is running before its plugins are set up, and would be given tasks.
         running = worker.status == distributed.Status.running
         if running:
             worker.status = distributed.Status.paused
         try:
-            await asyncio.to_thread(tasks.warm_up)
+            await _prepare()
         finally:
             if running and worker.status == distributed.Status.paused:
                 worker.status = distributed.Status.running
-        threadpoolctl.threadpool_limits(1)
 
 
 class Cluster(Workers):
-    """Follows the scheduler at `address` through its losses and returns. The capacity is the cluster's threads."""
+    """Follows the scheduler at `address` through its losses and returns. The capacity is its usable threads."""
 
     slice_seconds = 0.2
 
     def __init__(self, address: str) -> None:
         super().__init__(capacity=0)
         self._address = address
-        self._client: distributed.Client | None = None
-        self._lost = asyncio.Event()
+        self._connection: _Connection | None = None
 
     @property
     def ready(self) -> bool:
         return self.capacity > 0
 
     async def maintain(self) -> None:
-        reported = None
+        reported = False
         while True:
             try:
                 await self._follow()
             except Exception as error:  # Dask has no common base for what a broken connection raises
-                if self._lost is not reported:
+                if self._connection is not None or not reported:
                     log.warning("scheduler_unreachable", extra={"fields": {"cause": repr(error)}})
-                reported = self._lost
+                self._connection, reported = None, True
             await asyncio.sleep(_POLL_SECONDS)
 
     async def run(self, function: Callable[..., T], *args: Any) -> T:
-        client, lost = self._client, self._lost
-        if client is None or client.status != "running":
-            raise Unavailable(_NO_SCHEDULER)
-
-        async def fail_when_lost() -> None:
-            await lost.wait()
-            raise Unavailable(_NO_SCHEDULER)
-
-        future = client.submit(_Call(function, args), key=f"{function.__name__}-{uuid.uuid4().hex}")
+        """A call that is stranded on a silent worker is sent again, and whichever copy ends first counts."""
+        connection = self._connection
+        copies: dict[asyncio.Task[Outcome], tuple[str, list[str]]] = {}
         try:
-            with watched(fail_when_lost, after=_POLL_SECONDS):
-                outcome = await future
-        except distributed.KilledWorker:
-            raise WorkerLost from None
-        except Exception as error:
-            if future.status == "error":
-                log.exception("cluster_task_failed")
-                raise WorkerLost("The cluster's worker could not run this request.") from error
-            raise Unavailable(_NO_SCHEDULER) from error
+            while connection is not None and connection.is_open():
+                if all(connection.is_stranded(*copy) for copy in copies.values()):
+                    if allowed := list(connection.roster.usable):
+                        self.retries += bool(copies)
+                        key = f"{function.__name__}-{uuid.uuid4().hex}"
+                        copies[asyncio.create_task(connection.call(_Call(function, args), key, allowed))] = key, allowed
+                    elif time.monotonic() - connection.last_usable > _VACANCY_SECONDS:
+                        raise Unavailable("No worker of the Dask cluster answers.")
+                if not copies:
+                    await asyncio.sleep(_POLL_SECONDS)
+                    continue
+                done, _ = await asyncio.wait(copies, timeout=_POLL_SECONDS, return_when=asyncio.FIRST_COMPLETED)
+                for ended in done:
+                    del copies[ended]
+                    if ended.exception() is None or not copies:
+                        return unwrap(ended.result())
+            raise Unavailable(_NO_SCHEDULER)
         finally:
-            future.release()
-        return unwrap(outcome)
+            for copy in copies:
+                if not copy.cancel():
+                    copy.exception()  # or asyncio would log that nobody asked for it
 
     async def _follow(self) -> None:
         client = distributed.Client(self._address, asynchronous=True, set_as_default=False, timeout=_SILENCE_SECONDS)
         try:
             await client
-            scheduler, connection = client.scheduler, client.scheduler_comm
-            assert scheduler is not None
             await client.run_on_scheduler(_import_here)
-            await client.register_plugin(WarmUp())
-            self._client, self._lost = client, asyncio.Event()
-            log.info("scheduler_connected")
-            known: dict[str, Any] = {}
-            # The client reconnects by itself, but a scheduler that has restarted knows nothing of the plugin.
-            while client.status == "running" and client.scheduler_comm is connection:
-                workers = (await asyncio.wait_for(scheduler.identity(n_workers=-1), _SILENCE_SECONDS))["workers"]
-                self.restarts["died"] += len(known.keys() - workers.keys())
-                known = workers
-                self.capacity = sum(worker["nthreads"] for worker in workers.values() if worker["status"] == "running")
-                self.on_growth()
-                await asyncio.sleep(_POLL_SECONDS)
+            with contextlib.closing(_Connection(client)) as connection:
+                self._connection = connection
+                log.info("scheduler_connected")
+                while connection.is_open():
+                    async with asyncio.timeout(_SILENCE_SECONDS):
+                        self.restarts["died"] += await connection.poll()
+                    self.capacity = sum(connection.roster.usable.values())
+                    self.on_growth()
+                    await asyncio.sleep(_POLL_SECONDS)
             raise ConnectionError("the connection was closed")
         finally:
-            self._client, self.capacity = None, 0
-            self._lost.set()
+            self.capacity = 0
             with contextlib.suppress(Exception):
                 await asyncio.wait_for(client.close(), 1)
+
+
+class _Connection:
+    """One unbroken connection to a scheduler. The client would reconnect by itself, but lose its calls in silence."""
+
+    def __init__(self, client: distributed.Client) -> None:
+        self._client = client
+        self._comm = client.scheduler_comm
+        self._closed = False
+        self._stranded: set[str] = set()
+        self.roster = Roster(lambda address: client.run(_prepare, workers=[address]))
+        self.last_usable = time.monotonic()
+
+    def is_open(self) -> bool:
+        return not self._closed and self._client.status == "running" and self._client.scheduler_comm is self._comm
+
+    def close(self) -> None:
+        self._closed = True
+        self.roster.close()
+
+    async def poll(self) -> int:
+        """Bring the roster up to date. Returns how many workers have left."""
+        scheduler: Any = self._client.scheduler
+        left = self.roster.update((await scheduler.identity())["workers"])
+        if self.roster.usable:
+            self.last_usable = time.monotonic()
+        holdings = [await scheduler.processing(), await scheduler.has_what()] if self.roster.silent else []
+        self._stranded = {key for held in holdings for address in self.roster.silent for key in held.get(address, ())}
+        return left
+
+    def is_stranded(self, key: str, allowed: list[str]) -> bool:
+        """Whether a silent worker has the call or its result, or none that may run it is left."""
+        return key in self._stranded or self.roster.heard.isdisjoint(allowed)
+
+    async def call(self, call: "_Call", key: str, allowed: list[str]) -> Outcome:
+        """Run `call` on one of the `allowed` workers, which Dask chooses."""
+        if not self.is_open():
+            raise Unavailable(_NO_SCHEDULER)
+        future = self._client.submit(call, key=key, workers=allowed)
+        scheduler: Any = self._client.scheduler
+        try:
+            error = await future.exception()
+            # Not `await future`: the client fetches results together, so that one stuck or cancelled call harms others.
+            fetched = (await scheduler.gather(keys=[key])).get("data", {}) if future.status == "finished" else {}
+        except Exception as broken:
+            raise Unavailable(_NO_SCHEDULER) from broken
+        finally:
+            future.release()
+        if key in fetched:
+            return fetched[key]
+        if not self.is_open():
+            raise Unavailable(_NO_SCHEDULER)
+        if error is None or isinstance(error, distributed.KilledWorker):
+            raise WorkerLost
+        log.error("cluster_task_failed", exc_info=error)
+        raise WorkerLost("The cluster's worker could not run this request.")
 
 
 def _import_here() -> None:

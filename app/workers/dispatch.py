@@ -42,7 +42,6 @@ class Dispatcher:
         self.workers = _choose_workers(settings, self._template)
         self.turns = Turns(self.workers)
         self.admitted = 0
-        self.retries = 0
 
     @property
     def ready(self) -> bool:
@@ -136,7 +135,7 @@ class Dispatcher:
         try:
             return await workers.run(function, *args)
         except WorkerLost:  # the same request gives the same numbers on any worker
-            self.retries += 1
+            workers.retries += 1
             log.warning("retry")
             return await workers.run(function, *args)
 

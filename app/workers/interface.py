@@ -46,6 +46,7 @@ class Workers(ABC):
     def __init__(self, capacity: int) -> None:
         self.capacity = capacity
         self.restarts = Counter(died=0, stopped=0)
+        self.retries = 0
         self.on_growth: Callable[[], None] = lambda: None
 
     @property

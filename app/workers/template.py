@@ -7,6 +7,7 @@ import os
 import socket
 import subprocess
 import sys
+from collections import deque
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +32,8 @@ class Template:
 
     def __init__(self) -> None:
         self.warm = asyncio.Event()
+        # macOS can lose a descriptor that is closed while it travels, so each is kept until the template has it.
+        self._travelling: deque[socket.socket] = deque()
 
     async def maintain(self) -> None:
         """Run templates one after another, until cancelled."""
@@ -47,12 +50,13 @@ class Template:
         """A socket with a new worker at its other end. Raises OSError if the template cannot be asked."""
         await self.warm.wait()
         ours, theirs = socket.socketpair()
-        with theirs:
-            try:
-                socket.send_fds(self._control, [b"!"], [theirs.fileno()])
-            except OSError:
-                ours.close()
-                raise
+        try:
+            socket.send_fds(self._control, [b"!"], [theirs.fileno()])
+        except OSError:
+            ours.close()
+            theirs.close()
+            raise
+        self._travelling.append(theirs)
         return ours
 
     async def _run_one(self) -> bool:
@@ -66,13 +70,16 @@ class Template:
             with contextlib.suppress(ConnectionError):
                 if await loop.sock_recv(self._control, 1):
                     self.warm.set()
-                    await loop.sock_recv(self._control, 1)  # returns when the template dies
+                    while await loop.sock_recv(self._control, 1):  # one byte a descriptor, until the template dies
+                        self._travelling.popleft().close()
             log.error("template_died", extra={"fields": {"pid": process.pid}})
             return self.warm.is_set()
         finally:
             patience = _EXIT_SECONDS if self.warm.is_set() else 0
             self.warm.clear()
             self._control.close()
+            while self._travelling:
+                self._travelling.pop().close()
             await _reap(process, patience)
 
 
@@ -80,7 +87,7 @@ def _spawn(descriptor: int) -> subprocess.Popen[bytes]:
     # -P and the server's own path: the working directory may hold some other package called `app`.
     # A session of its own: Ctrl-C reaches the server alone, which lets the work in flight finish.
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", "app.workers.child", str(descriptor)],
+        [sys.executable, "-P", "-m", f"{__package__}.child", str(descriptor)],
         env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(sys.path)},
         stdin=subprocess.DEVNULL,
         pass_fds=[descriptor],

@@ -50,11 +50,16 @@ def loading_only() -> Iterator[None]:
         _may_compile.reset(token)
 
 
+def announce() -> None:
+    """Say, once in a process, that there will be a wait."""
+    _say_once("Compiling the solvers, which can take a minute. Later runs load them from a cache.")
+
+
 def folders() -> tuple[Path, Path]:
     """Where entries are looked for. A new one goes to the first that takes it."""
     chosen = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     users = AppDirs(appname="numba", appauthor=False).user_cache_dir
-    return Path(chosen, "relay_opt") if chosen else _HERE / "__pycache__", Path(users, "relay_opt")
+    return Path(chosen, "relay-opt") if chosen else _HERE / "__pycache__", Path(users, "relay-opt")
 
 
 def is_writable() -> bool:
@@ -99,7 +104,7 @@ class Entries(caching.NullCache):
                 log.debug("%s: %r", path, error)
         if not _may_compile.get():
             raise NotCached(self._name)
-        _say_once("Compiling the solvers, which can take a minute. Later runs load them from a cache.")
+        announce()
         return None
 
     def save_overload(self, sig: Any, cres: Any) -> None:

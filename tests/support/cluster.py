@@ -2,9 +2,11 @@
 
 import contextlib
 import socket
-import subprocess
 import sys
 import tempfile
+from pathlib import Path
+
+import psutil
 
 _SCHEDULER = ("distributed.cli.dask_scheduler", "--host", "127.0.0.1", "--no-dashboard")
 _WORKER = ("distributed.cli.dask_worker", "--host", "127.0.0.1", "--no-dashboard", "--no-nanny", "--nthreads", "1")
@@ -33,11 +35,17 @@ class DaskCluster:
     def start_scheduler(self):
         return self._start(*_SCHEDULER, "--port", str(self._port))
 
-    def start_worker(self):
-        return self._start(*_WORKER, "--local-directory", self._directory, self.address)
+    def start_worker(self, preload=None):
+        """`preload` is Python that the worker runs first."""
+        flags = ()
+        if preload is not None:
+            script = Path(tempfile.mkdtemp(dir=self._directory), "preload.py")
+            script.write_text(preload)
+            flags = ("--preload", str(script))
+        return self._start(*_WORKER, *flags, "--local-directory", self._directory, self.address)
 
     def _start(self, *arguments):
-        process = subprocess.Popen([sys.executable, "-m", *arguments, *_PRIVATE_HTTP], cwd=self._directory)
+        process = psutil.Popen([sys.executable, "-m", *arguments, *_PRIVATE_HTTP], cwd=self._directory)
         self._cleanup.callback(process.wait)
         self._cleanup.callback(process.kill)
         return process

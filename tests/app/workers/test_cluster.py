@@ -7,6 +7,11 @@ from tests.support.http import finish, in_flight, wait_for_load
 from tests.support.requests import slow
 from tests.support.server import STARTUP_SECONDS, Server, wait_until
 
+CANNOT_WARM_UP = """
+import relay_opt
+relay_opt.warm_up = relay_opt.design = lambda *_, **__: 1 / 0
+"""
+
 
 def wait_for_workers(server, count):
     wait_until(lambda: server.metric("relay_opt_workers") == count, STARTUP_SECONDS)
@@ -27,12 +32,23 @@ def test_a_cluster_through_its_faults(server):
     with DaskCluster() as dask, Server(scheduler=dask.address, wait_ready=False) as remote:
         assert_unavailable(remote)
         scheduler, victim, _ = dask.start_scheduler(), dask.start_worker(), dask.start_worker()
+        broken = dask.start_worker(CANNOT_WARM_UP)
+        assert (
+            "ZeroDivisionError" in wait_until(lambda: remote.events("worker_not_warmed"), STARTUP_SECONDS)[0]["cause"]
+        )
         wait_for_workers(remote, 2)
         wait_until(remote.ready)
         assert remote.client.post("/design", json={}).json() == server.client.post("/design", json={}).json()
 
+        findings = chaos.frozen(server, remote, requests=30, victim=victim)
+        assert findings.flawless(), findings
+        assert remote.metric("relay_opt_workers") == 1
+        victim.resume()
+        wait_for_workers(remote, 2)
+
         findings = chaos.cluster(server, remote, victim, items=1000, requests=30)
         assert findings.acceptable(), findings
+        broken.kill()
 
         assert remote.client.post("/design", json=slow(time_limit_s=0.3)).status_code == 504
         assert_the_only_worker_is_free(remote)
@@ -40,6 +56,11 @@ def test_a_cluster_through_its_faults(server):
             wait_for_load(remote, busy=1)
             assert remote.client.post("/design", json=PROBLEM | {"time_limit_s": 0.5}).status_code == 504
         assert_the_only_worker_is_free(remote)
+
+        silences = len(remote.events("worker_silent"))
+        batch = {"requests": [slow()] * 50, "time_limit_s": 5}
+        assert remote.client.post("/design/batch", json=batch).status_code == 504
+        assert len(remote.events("worker_silent")) == silences  # busy is not silent
 
         with in_flight(remote, slow()) as running, in_flight(remote, slow()) as queued:
             wait_for_load(remote, busy=1, queued=1)

@@ -1,0 +1,88 @@
+"""A cold start, with steps that stand in for kernels: each is cached once its file exists."""
+
+import asyncio
+import json
+import subprocess
+import sys
+
+import pytest
+
+from app.workers import template
+from app.workers.template import Template
+
+PROGRAM = """
+import json, os, pathlib, select, time
+from relay_opt import warm
+from relay_opt.kernels import cache
+from app.workers import compiling, tasks
+
+def step(name, after=None):
+    def run():
+        if not pathlib.Path(name).exists():
+            if not cache._may_compile.get():
+                raise cache.NotCached
+            pathlib.Path(name + ".started").touch()
+            while after and not pathlib.Path(after).exists():
+                time.sleep(0.01)
+            pathlib.Path(name).write_text(str(os.getpid()))
+        loaded.add(name)
+    return run
+
+def start(seconds, *steps, writable=True):
+    loaded.clear()
+    warm.STEPS, tasks.rehearse, cache.is_writable = steps, steps[0], lambda: writable
+    return compiling.warm_up(seconds)
+
+loaded, seen = set(), {}
+compiling.joblib.cpu_count = lambda: 2
+seen["side by side"] = start(60, step("a", "c.started"), step("b", "c.started"), step("c", "b.started")), sorted(loaded)
+compilers = start(0, step("d"), step("e", "go"))
+seen["early"] = sorted(loaded)
+pathlib.Path("go").touch()
+select.select([compilers], [], [])
+compiling.finish(compilers)
+seen["later"] = sorted(loaded)
+start(0, step("f"), step("g"), writable=False)
+seen["alone"] = pathlib.Path("g").read_text() == str(os.getpid())
+print(json.dumps(seen))
+"""
+
+
+def test_steps_compile_side_by_side_and_a_slow_one_does_not_delay_the_default(tmp_path):
+    done = subprocess.run([sys.executable, "-c", PROGRAM], cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 0, done.stderr
+    expected = {"side by side": [None, ["a", "b", "c"]], "early": ["d"], "later": ["d", "e"], "alone": True}
+    assert json.loads(done.stdout) == expected
+
+
+@pytest.mark.parametrize("answer", ["line.sendall(b'!')", "sys.exit()"], ids=["acknowledged", "template died"])
+def test_a_descriptor_stays_open_until_the_template_has_it(monkeypatch, answer):
+    program = f"""
+import socket, sys
+line = socket.socket(fileno=int(sys.argv[1]))
+line.sendall(b'!')
+socket.socket(fileno=socket.recv_fds(line, 1, 1)[1][0]).close()
+sys.stdin.read(1)
+{answer}
+line.recv(1)
+"""
+    templates = []
+
+    def spawn(descriptor):
+        command = [sys.executable, "-c", program, str(descriptor)]
+        templates.append(subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[descriptor]))
+        return templates[-1]
+
+    async def scenario():
+        source, loop = Template(), asyncio.get_running_loop()
+        upkeep = asyncio.create_task(source.maintain())
+        with await source.fork() as line:
+            line.setblocking(False)
+            end = asyncio.create_task(loop.sock_recv(line, 1))
+            assert not (await asyncio.wait([end], timeout=0.2))[0]
+            templates[0].stdin.close()
+            assert await asyncio.wait_for(end, 30) == b""
+        upkeep.cancel()
+
+    monkeypatch.setattr(template, "_spawn", spawn)
+    asyncio.run(scenario())

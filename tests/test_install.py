@@ -1,0 +1,73 @@
+"""The wheel and the editable install, each in an environment of its own, beside a user's package called `app`."""
+
+import contextlib
+import os
+import subprocess
+import sysconfig
+import venv
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from app.examples import PROBLEM
+from tests.support.server import Server, wait_until
+
+ROOT = Path(__file__).parents[1]
+COMMAND = "import importlib.metadata as m; exit(m.distribution('relay-opt').entry_points['relay-opt'].load()())"
+
+
+@pytest.fixture(scope="module", params=["wheel", "editable"])
+def python(request, tmp_path_factory):
+    """Its dependencies are this environment's, whose own install of relay-opt it does not see."""
+    backend = pytest.importorskip("hatchling.build")
+    home = tmp_path_factory.mktemp(request.param)
+    with contextlib.chdir(ROOT):
+        wheel = home / getattr(backend, f"build_{request.param}")(str(home))
+    venv.create(home, symlinks=True)
+    (site,) = home.glob("lib/python*/site-packages")
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(site)
+    (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    if request.param == "wheel":
+        (site / "relay_opt/kernels/__pycache__").symlink_to(ROOT / "relay_opt/kernels/__pycache__")  # saves a compile
+    return home / "bin" / "python"
+
+
+@pytest.fixture(autouse=True)
+def no_other_path(monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+
+
+def run(python, folder, *arguments, **variables):
+    done = subprocess.run([python, *arguments], cwd=folder, env=os.environ | variables, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def project(folder, *files):
+    for name in files:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text("WHOSE = 'mine'")
+    return folder
+
+
+@pytest.mark.parametrize("markers", [(), ("app/__init__.py",)], ids=["namespace", "regular"])
+def test_a_users_app_and_the_command_both_work(python, tmp_path, markers):
+    project(tmp_path, "app/main.py", "app/api/routes.py", *markers)
+    code = "import app.main, app.api.routes as routes; print(app.main.WHOSE, routes.WHOSE)"
+    assert run(python, tmp_path, "-c", code) == "mine mine"
+    assert run(python, tmp_path, "-c", COMMAND, "--version", PYTHONPATH=str(tmp_path)).startswith("relay-opt ")
+
+
+def test_app_is_ours_where_there_is_no_other(python, tmp_path):
+    assert run(python, tmp_path, "-m", "app.cli", "--version").startswith("relay-opt ")
+    assert run(python, tmp_path, "-c", "from app.examples import PROBLEM; print(PROBLEM)") == str(PROBLEM)
+
+
+@pytest.mark.parametrize("python", ["wheel"], indirect=True)
+def test_the_service_and_its_workers_run_beside_a_users_app(python, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(project(tmp_path, "app/__init__.py", "app/workers/child.py")))
+    with Server(command=(python, "-c", COMMAND), workers=1) as server:
+        assert server.client.post("/design", json=PROBLEM).json()["status"] == "solved"
+        wait_until(lambda: server.events("request"))
