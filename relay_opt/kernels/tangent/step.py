@@ -49,11 +49,9 @@ def _lagrangian(
 ) -> None:
     """Add the links' terms. `turning` scales the one between φ and δ, which is what makes the problem nonconvex."""
     count, each = len(gains), 2 * rows.shape[1] + 5
-    relays, least = len(diagonal) // 2 - count, 0.0
+    relays = len(diagonal) // 2 - count
     for k in range(count):
-        least = max(least, 1e-6 * prices[k])
-    for k in range(count):
-        price, at, first = max(prices[k], least, 1e-200), 2 * (relays + k), k * each
+        price, at, first = prices[k], 2 * (relays + k), k * each
         weight, turn = price * abs(gains[k]), gains[k] / abs(gains[k])
         for j in range(rows.shape[1]):
             for part in range(2):
@@ -162,13 +160,15 @@ def direction(
     leans: ComplexArray,
     radii: RealArray,
     turning: float,
-    ceiling: float,
-    prices: RealArray,
+    growth: float,
+    weights: RealArray,
     cap_prices: RealArray,
-) -> tuple[RealArray, RealArray, float]:
-    """The step, the slacks that it should leave, and the rate at which it changes the power.
+) -> tuple[RealArray, float, bool]:
+    """The step, the rate at which it changes the power, and whether it meets the linearised constraints.
 
-    The multipliers `prices` and `cap_prices` are updated. No price passes `ceiling`, so there is always a step.
+    `weights` are the links' multipliers in the Lagrangian. They follow the quadratic program's prices, but fall slowly,
+    lest a link with slack lose its curvature. No price passes `growth` times the top weight, so there is always a step.
+    `weights` and the caps' multipliers `cap_prices` are updated.
     """
     count, relays = len(gains), len(radii)
     size, rank = 2 * (relays + count), count * (2 * rows.shape[1] + 5)
@@ -180,18 +180,20 @@ def direction(
         slopes[k, at] += quantiles[k] / strength + strength
     x, left, walled = np.zeros(size), np.empty(count), np.empty(relays, np.bool_)
     free, diagonal, sides = np.empty(size), np.empty(size), np.empty((count + 1, size))
-    columns, signs, old_prices = np.zeros((rank, size)), np.empty(rank), prices.copy()
+    columns, signs, prices, top = np.zeros((rank, size)), np.empty(rank), weights.copy(), 0
+    for k in range(count):
+        top = k if weights[k] > weights[top] else top
+    ceiling = growth * weights[top]
     for i in range(relays):
         walled[i] = cap_prices[i] > 0
-    rounds, retries, stale = 0, 0, True
-    while rounds < 12 and retries < 5:
+    rounds, retries, repeats, stale = 0, 0, 0, True
+    while rounds < 16 and retries < 5:
         if stale:
             for i in range(relays):
                 free[2 * i], free[2 * i + 1] = 1.0, 1 + (cap_prices[i] / (2 * radii[i]) if cap_prices[i] > 0 else 0.0)
-            _lagrangian(z, gains, curvatures, rows, leans, slopes, old_prices, turning, free, columns, signs)
+            _lagrangian(z, gains, curvatures, rows, leans, slopes, weights, turning, free, columns, signs)
             if len(z) == relays:  # turning every weight, and every gain back, changes nothing
-                anchor = 2 * (relays + old_prices.argmax()) + 1
-                free[anchor] *= 1e4
+                free[2 * (relays + top) + 1] *= 1e4
         for i in range(size):
             diagonal[i], sides[count, i] = free[i], 0.0
             for k in range(count):
@@ -218,12 +220,23 @@ def direction(
             past = x[2 * i] - (radii[i] - abs(z[i]))
             cap_prices[i] = 2 * _WALL * free[2 * i] * past if walled[i] and past > 0 else 0.0
             settled, walled[i] = settled and walled[i] == (past > 0), past > 0
-        if settled:
+        for k in range(count if settled and repeats < 2 else 0):  # a price far above its weight overshoots
+            if prices[k] > 3 * weights[k]:
+                weights[k], stale = prices[k] if prices[k] == ceiling else math.sqrt(3 * weights[k] * prices[k]), True
+        repeats += stale
+        if settled and not stale:
             break
-    rate = 0.0
+    rate, highest, met = 0.0, 0.0, True
+    for k in range(count if rounds else 0):
+        for at in range(2 * (relays + k), 2 * (relays + k + 1)):  # a link with slack still gains from a better a
+            x[at] += (weights[k] * slopes[k, at] / (2 * free[at])) * (prices[k] == 0)
+        weights[k], met = max(prices[k], 0.25 * weights[k]), met and prices[k] < ceiling
+        highest = max(highest, weights[k])
+    for k in range(count):
+        weights[k] = max(weights[k], 1e-7 * highest)
     for i in range(relays):
         rate += 2 * abs(z[i]) * x[2 * i]
-    return x, left if rounds else slacks, rate
+    return x, rate, met
 
 
 @kernel

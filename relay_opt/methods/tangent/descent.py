@@ -10,6 +10,7 @@ from relay_opt.kernels.tangent import step
 from relay_opt.methods.tangent.model import Model, Shape
 from relay_opt.values import ComplexArray, RealArray
 
+_PENALTY = 1.5  # times a link's price. Above 2, the curvature of the constraints would block full steps
 _MOST_STALLS = 4  # each raises the prices' ceiling, by 1e16 in all
 
 
@@ -37,7 +38,7 @@ class Descent:
         self.radii = np.sqrt(np.full(link.relays, np.inf) if link.caps is None else link.caps * (1 - rounding.INSIDE))
         self.z, self.gains, _, _ = step.move(z, gains, np.zeros(2 * (link.relays + len(gains))), 0.0, self.radii)
         self.best: Point | None = None
-        self.steps = 0
+        self._steps = 0
         self.shortfall = math.inf
 
     def run(self, accuracy: float, most_steps: int) -> Point | None:
@@ -46,34 +47,22 @@ class Descent:
         relays = len(self.radii)
         self.best = None
         point = self._point(self.z, self.gains, float(rounding.powers(self.z[:relays]).sum()), tolerance)
-        penalties, stalls = np.zeros(len(self.prices)), 0
+        stalls = 0
         for _ in range(most_steps):
             shape, strengths = point.shape, abs(point.gains)
             # Aim inside by what the last steps and the series' own error can cost.
             margins = accuracy / 2 * strengths + 2 * tolerance * shape.gives / strengths
-            slacks, ceiling = point.slacks - margins, 10.0 ** (1 + 2 * stalls) * max(self.prices.max(), 1e-100)
-            turning = 1.0 if self.steps >= 2 else 0.0
-            x, left, rate = step.direction(
-                point.z,
-                point.gains,
-                slacks,
-                shape.quantiles,
-                *shape[2:],
-                self.radii,
-                turning,
-                ceiling,
-                self.prices,
-                self.cap_prices,
-            )
-            self.steps += 1
+            slacks, turning, growth = point.slacks - margins, float(self._steps >= 2), 10.0 ** (1 + 2 * stalls)
+            state = (self.radii, turning, growth, self.prices, self.cap_prices)
+            x, rate, met = step.direction(point.z, point.gains, slacks, shape.quantiles, *shape[2:], *state)
+            self._steps += 1
             lack = np.maximum(-slacks, 0)
-            if point.safe and abs(rate) + self.prices @ lack < accuracy * (point.power + self.prices @ strengths):
+            owed = float(self.prices @ lack)
+            if point.safe and abs(rate) + owed < accuracy * (point.power + self.prices @ strengths):
                 break
-            penalties = np.maximum(1.5 * self.prices, 0.3 * penalties)
-            trial = self._line_search(point, x, margins, penalties, point.power + float(penalties @ lack), tolerance)
-            hopeless = np.maximum(-left, 0).sum() > 0.9 * lack.sum() > 0
-            stalls = stalls + 1 if hopeless or trial is None else 0
-            point = trial or point
+            trial = self._line_search(point, x, margins, point.power + _PENALTY * owed, tolerance)
+            stuck = trial is None or not (met or np.maximum(margins - trial.slacks, 0).sum() < 0.9 * lack.sum())
+            stalls, point = stalls + 1 if stuck else 0, trial or point
             if stalls >= _MOST_STALLS or (trial is None and point.safe):
                 break
         self.shortfall = np.maximum(-point.slacks, 0).sum()
@@ -81,13 +70,13 @@ class Descent:
         return self.best
 
     def _line_search(
-        self, start: Point, x: RealArray, margins: RealArray, penalties: RealArray, merit: float, tolerance: float
+        self, start: Point, x: RealArray, margins: RealArray, merit: float, tolerance: float
     ) -> Point | None:
         length = 1.0
         for _ in range(6):
             z, gains, power, length = step.move(start.z, start.gains, x, length, self.radii)
             point = self._point(z, gains, power, tolerance)
-            if power + penalties @ np.maximum(margins - point.slacks, 0) < merit:
+            if power + _PENALTY * self.prices @ np.maximum(margins - point.slacks, 0) < merit:
                 return point
             length *= 0.4
         return None

@@ -91,10 +91,13 @@ def _correlated(link: Link, u: ComplexArray, outage: float) -> tuple[Any, ...]:
     gradient = 2 * (product - link.noise * gain * u.conj())
 
     slope = max((weights @ nodes).real, 0.3 * nodes[0].real) if give else 0.0
-    rows = math.sqrt(slope) * np.vstack([f_root.T * link.g, g_root.T * link.f])
-    own = slope * link.f_var * link.g_var
-    spread = rows @ u
-    lean = (spread.conj() @ rows + own * u.conj()) / math.sqrt(
-        np.vdot(spread, spread).real + own @ abs(u) ** 2 + 1e-300
+    # X's spread comes from each hop's error times the other's gain, and from their product.
+    f_mean, g_mean = (
+        ((means @ weights) + (twins @ weights.conj())) / 2 for means, twins in ((f_means, f_twins), (g_means, g_twins))
     )
-    return spectrum.nominal - loss, give, gradient, link.noise * np.maximum(gain, 0.05) + own, rows, lean
+    sizes, vectors = np.linalg.eigh((f_root @ f_root.conj().T) * (g_root @ g_root.conj().T))
+    both = (vectors * np.sqrt(np.maximum(sizes, 0))).T
+    rows = math.sqrt(slope) * np.vstack([f_root.T * g_mean, g_root.T * f_mean.conj(), both])
+    spread = rows @ u
+    lean = spread.conj() @ rows / (np.linalg.norm(spread) + 1e-300)
+    return spectrum.nominal - loss, give, gradient, link.noise * np.maximum(gain, 0.05), rows, lean

@@ -36,7 +36,7 @@ def spread(model: Model, count: int, seed: int) -> Iterator[Descent]:
 def at(model: Model, z: ComplexArray) -> Descent:
     """A search from given weights."""
     gains, power = model.matched_gains(z), (abs(z[: model.links[0].relays]) ** 2).sum()
-    return Descent(model, z, gains, power / len(gains) / abs(gains))
+    return Descent(model, z, gains, (power + 1e-100) / len(gains) / abs(gains))
 
 
 def _alone(model: Model) -> tuple[ComplexArray, RealArray]:
@@ -54,4 +54,4 @@ def _alone(model: Model) -> tuple[ComplexArray, RealArray]:
         share = max(0.1, 1 - abs(link.f[-1])) if link.direct else 1.0
         weights[number, :relays] = share * u / math.sqrt(value) * np.exp(-1j * np.angle(link.f[:relays]))
         prices[number] = share * (u @ u) / value**1.5
-    return weights, np.maximum(prices, 1e-3 * prices.max())
+    return weights, np.maximum(prices, 1e-3 * prices.max() + 1e-100)
