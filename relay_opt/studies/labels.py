@@ -6,6 +6,8 @@ from relay_opt.studies.plan import Point
 
 AXIS_NAMES = {
     ("snr_target_db",): "SNR target (dB)",
+    ("sources", "receivers"): "Pairs",
+    ("receivers",): "Receivers",
     ("relays",): "Relays",
     ("f_error_var", "g_error_var"): "Error variance",
     ("f_error_var",): "Error variance of f",
@@ -23,6 +25,8 @@ def describe(point: Point, without: Collection[str] = ()) -> str:
         "max_outage": f"ρ = {point.max_outage:g}",
         "snr_target_db": f"target {point.snr_target_db:g} dB",
     }
+    if point.receivers > 1:
+        parts = {"receivers": f"{point.receivers} {'pairs' if point.sources > 1 else 'receivers'}"} | parts
     if point.f_error_var == point.g_error_var and ("f_error_var" in without) == ("g_error_var" in without):
         parts["f_error_var"] = f"error variance {point.f_error_var:g}"
         del parts["g_error_var"]

@@ -19,7 +19,7 @@ _POWER_NOTE = (
     "method has no value where it would leave too few. *Median power* is over the method's own channels, and flatters "
     "a strict method. Power grows without bound at the edge of feasibility, so the linear means in `summary.csv` can "
     "rest on a single channel. *Over ρ* counts designs whose whole 95% outage interval lies above ρ; chance alone puts "
-    "up to 2.5% of designs that sit exactly at ρ there."
+    "up to 2.5% of designs that sit exactly at ρ there. With several receivers, the outage is the highest of theirs."
 )
 
 
@@ -33,13 +33,14 @@ def write_report(results: Results, folder: str | PathLike[str]) -> Path:
     folder = Path(folder)
     points = results.study.points
     summaries = {(p, method): summary.summarise(results, p, method) for p in points for method in p.methods}
-    rows = (store.point_columns(point) | vars(figures) for (point, _), figures in summaries.items())
-    store.write_csv(folder / "summary.csv", rows)
+    columns = dict(zip(points, store.point_columns(results.study), strict=True))
+    rows = (columns[point] | vars(figures) for (point, _), figures in summaries.items())
+    store.write_csv(folder / "summary.csv", results.study, rows)
     is_paper = results.study.kind == "paper"
     blocks = ["# The paper, reproduced" if is_paper else "# Sweep", _settings(results), *_failures(results)]
     if is_paper:
         tables = comparison.compare(results)
-        store.write_csv(folder / "comparison.csv", (row for table in tables for row in table.csv_rows()))
+        store.write_csv(folder / "comparison.csv", results.study, (row for table in tables for row in table.csv_rows()))
         blocks += paper_report.sections(results, tables)
     blocks += ["## Power and outage", _POWER_NOTE, *([] if can_plot() else [NO_PLOTS])]
     plotted = [point for point in points if point.experiment in ("power", "feasibility", "sweep")]
@@ -67,7 +68,7 @@ def _settings(results: Results) -> str:
         ("Randomizations", f"{study.randomizations}"),
         ("Seed", f"{study.seed}"),
         ("Designs", f"{study.size:,}, with {len(results.errors):,} solver failures"),
-        ("Format version", f"{store.FORMAT_VERSION}"),
+        ("Format version", f"{store.version_of(study)}"),
     ]
     return markdown.table(("Setting", "Value"), rows)
 

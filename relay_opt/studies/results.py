@@ -26,7 +26,7 @@ class Design(NamedTuple):
 
     @property
     def feasible(self) -> bool:
-        """Whether the relaxation has a solution, which is what the paper counts. `exact` has none, so: solved."""
+        """Whether the relaxation has a solution, which is what the paper counts. For a method with none: solved."""
         return self.power_bound is not None or self.status == "solved"
 
 

@@ -71,7 +71,7 @@ def _blocks(study: Study) -> Iterator[_Block]:
     for _, index, offset in sorted(starts):
         point = study.points[index]
         channels = point.channel_range[offset : offset + _BLOCK_CHANNELS]
-        block_gains = gains[channels.start : channels.stop, :, : point.relays]
+        block_gains = gains[channels.start : channels.stop, : 2 * point.receivers, : point.relays]
         yield _Block(index, point, channels, block_gains, study.conditions, study.seed, study.randomizations)
 
 
@@ -90,8 +90,8 @@ def _spread(blocks: Iterator[_Block], executor: Executor) -> Iterator[list[Desig
 
 def _solve(block: _Block) -> list[Design]:
     designs = []
-    for channel, (f, g) in zip(block.channels, block.gains, strict=True):
-        problem = block.conditions.problem(block.point, f, g)
+    for channel, hops in zip(block.channels, block.gains, strict=True):
+        problem = block.conditions.problem(block.point, hops[::2], hops[1::2])
         seeds = plan.channel_seeds(block.seed, channel)
         designs += [_design(block, channel, problem, method, *seeds) for method in block.point.methods]
     return designs

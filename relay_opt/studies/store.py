@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any, Self, TextIO
 
 from relay_opt.errors import InvalidInput
-from relay_opt.studies.plan import AXES, Conditions, Point, Study
+from relay_opt.studies.plan import AXES, NODES, Conditions, Point, Study
 from relay_opt.studies.results import Design, Results
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 POINT_COLUMNS = ("experiment", *AXES, "samples", "actual_noise_var", "actual_error_var")
 
 _FORMAT = "relay-opt study"
@@ -24,6 +24,11 @@ _COLUMN_TYPES = dict.fromkeys(("point", "channel", "rank", "draws", "feasible_dr
     ("method", "status", "message"), lambda text: text.removeprefix("'")
 )
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def version_of(study: Study) -> int:
+    """The oldest format that holds `study`, so that older readers open what they can. Version 2 adds `NODES`."""
+    return 1 if study.nodes == 1 else 2
 
 
 def is_finished(folder: Path, study: Study) -> bool:
@@ -55,7 +60,9 @@ def begin(folder: Path, study: Study) -> None:
     """Make `folder` the home of `study`."""
     fields = dataclasses.asdict(dataclasses.replace(study, gains=None))
     del fields["gains"]
-    manifest = {"format": _FORMAT, "format_version": FORMAT_VERSION, "release": version("relay-opt"), "study": fields}
+    if (written := version_of(study)) == 1:
+        fields["points"] = [{name: point[name] for name in point if name not in NODES} for point in fields["points"]]
+    manifest = {"format": _FORMAT, "format_version": written, "release": version("relay-opt"), "study": fields}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with replacing(folder / _MANIFEST) as file:
@@ -92,8 +99,9 @@ class Journal:
 
 def finish(folder: Path, results: Results) -> None:
     """Replace the journal by `designs.csv`."""
-    columns = [point_columns(point) for point in results.study.points]
-    write_csv(folder / _DESIGNS, (columns[design.point] | design._asdict() for design in results.designs))
+    columns = point_columns(results.study)
+    rows = (columns[design.point] | design._asdict() for design in results.designs)
+    write_csv(folder / _DESIGNS, results.study, rows)
     (folder / _JOURNAL).unlink(missing_ok=True)
 
 
@@ -113,20 +121,22 @@ def load(folder: str | os.PathLike[str]) -> Results:
     return results
 
 
-def point_columns(point: Point) -> dict[str, Any]:
-    """The cells that place a row of a CSV file."""
-    return {name: getattr(point, name) for name in POINT_COLUMNS}
+def point_columns(study: Study) -> list[dict[str, Any]]:
+    """For each point, the cells that place a row of a CSV file."""
+    names = POINT_COLUMNS + NODES * (version_of(study) > 1)
+    return [{name: getattr(point, name) for name in names} for point in study.points]
 
 
-def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:
+def write_csv(path: Path, study: Study, rows: Iterable[Mapping[str, Any]]) -> None:
     """Write rows that share their keys, each with the format version. A spreadsheet takes no text for a formula."""
+    written = version_of(study)
     with replacing(path) as file:
         writer = csv.writer(file, lineterminator="\n")
         for at, row in enumerate(rows):
             if at == 0:
                 writer.writerow(["format_version", *row])
             cells = (f"'{c}" if isinstance(c, str) and c.startswith(_FORMULA_STARTS) else c for c in row.values())
-            writer.writerow([FORMAT_VERSION, *cells])
+            writer.writerow([written, *cells])
 
 
 @contextmanager
@@ -168,7 +178,7 @@ def _difference(stored: Study, study: Study) -> str:
 
     def settings(study: Study) -> dict[str, Any]:
         by_point = {name: list(dict.fromkeys(vars(p)[name] for p in study.points)) for name in vars(study.points[0])}
-        shown = {name: by_point[name] for name in (*AXES, "methods", "channels", "samples")}
+        shown = {name: by_point[name] for name in (*NODES, *AXES, "methods", "channels", "samples")}
         own = {"seed": study.seed, "randomizations": study.randomizations, "channel files": study.digest}
         return own | shown | vars(study.conditions)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from relay_opt.problem import to_db
-from relay_opt.studies.plan import AXES, Point
+from relay_opt.studies.plan import AXES, NODES, Point
 from relay_opt.studies.results import Results
 from relay_opt.studies.statistics import Rate
 
@@ -76,14 +76,14 @@ class Curve:
 
 
 def curves(points: Sequence[Point]) -> list[Curve]:
-    """Group points along the first axis that varies: the target, the relays, the error variance, or ρ."""
+    """Group points along the first axis that varies: target, pairs or receivers, relays, variance, or ρ."""
     tied = all(point.f_error_var == point.g_error_var for point in points)
     variances = [_VARIANCES] if tied else [(name,) for name in _VARIANCES]
-    candidates = [("snr_target_db",), ("relays",), *variances, ("max_outage",)]
+    candidates = [("snr_target_db",), NODES, ("receivers",), ("relays",), *variances, ("max_outage",)]
     axis = next((axis for axis in candidates if len({getattr(p, axis[0]) for p in points}) > 1), candidates[0])
     groups: dict[tuple[float, ...], list[Point]] = {}
     for point in points:
-        groups.setdefault(tuple(getattr(point, name) for name in AXES if name not in axis), []).append(point)
+        groups.setdefault(tuple(getattr(point, name) for name in (*NODES, *AXES) if name not in axis), []).append(point)
     return [Curve(axis, group) for group in groups.values()]
 
 

@@ -22,6 +22,8 @@ def sweep_study(
     *,
     methods: Sequence[str] = ("m4", "m2", "b2", "cantelli"),
     relays: Sequence[int] | None = None,
+    pairs: Sequence[int] | None = None,
+    receivers: Sequence[int] | None = None,
     snr_target_db: Sequence[float] = (3, 6, 9, 12, 15, 18),
     error_var: Sequence[float] = (0.002,),
     f_error_var: Sequence[float] | None = None,
@@ -39,6 +41,7 @@ def sweep_study(
     """Plan a sweep, on 100 Rayleigh channels of 4 relays unless told otherwise.
 
     `f` and `g` are the user's own channels, realisations by relays; `channels` and `relays` then take the first ones.
+    `pairs` counts sources that each have a receiver, and `receivers` counts those of one source.
     `error_var` serves each hop that has no list of its own. `samples` errors audit each design, and 0 skips that.
     `conditions` takes the fields of `plan.Conditions`.
     """
@@ -55,6 +58,7 @@ def sweep_study(
         dict.fromkeys(values.choice(name, "methods", relay_opt.METHODS) for name in _listed(methods, "methods"))
     )
     axes: list[list[Any]] = [
+        _nodes(pairs, receivers, gains is not None),
         [values.integer(count, "relays", 1, most_relays) for count in _axis(relays, "relays")],
         _variances(error_var, f_error_var, g_error_var),
         _axis(max_outage, "max_outage"),
@@ -64,8 +68,8 @@ def sweep_study(
         raise InvalidInput((), f"The lists combine into {count:,} points, past the limit of {MAX_POINTS:,}.")
     shared: dict[str, Any] = {"experiment": "sweep", "methods": names, "channels": channels, "samples": samples}
     points = tuple(
-        Point(**dict(zip(plan.AXES, (size, *variances, outage, target), strict=True)), **shared)
-        for size, variances, outage, target in itertools.product(*axes)
+        Point(**dict(zip(plan.AXES, (size, *variances, outage, target), strict=True)), **nodes, **shared)
+        for nodes, size, variances, outage, target in itertools.product(*axes)
     )
     study = Study(
         kind="sweep",
@@ -90,6 +94,20 @@ def _listed(items: Any, field: str) -> list[Any]:
 
 def _axis(items: Any, field: str) -> list[float]:
     return sorted({values.real(item, field) for item in _listed(items, field)})
+
+
+def _nodes(pairs: Any, receivers: Any, own_channels: bool) -> list[dict[str, int]]:
+    if pairs is None and receivers is None:
+        return [{}]
+    if pairs is not None and receivers is not None:
+        raise InvalidInput("receivers", "counts those of one source, so it cannot stand beside pairs")
+    field, given, most = (
+        ("receivers", receivers, limits.MAX_RECEIVERS) if pairs is None else ("pairs", pairs, limits.MAX_SOURCES)
+    )
+    counts = [values.integer(count, field, 1, most) for count in _axis(given, field)]
+    if own_channels and counts != [1]:
+        raise InvalidInput(field, "needs Rayleigh channels: f and g hold those of one source and one receiver")
+    return [{"sources": 1 if pairs is None else count, "receivers": count} for count in counts]
 
 
 def _variances(both: Any, f: Any, g: Any) -> list[tuple[float, float]]:

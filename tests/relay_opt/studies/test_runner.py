@@ -109,3 +109,38 @@ def test_a_newer_format_and_a_damaged_table_are_refused(tmp_path):
     (tmp_path / "study.json").write_text(json.dumps(manifest | {"format_version": store.FORMAT_VERSION + 1}))
     with pytest.raises(InvalidInput, match="upgrade"):
         studies.load(tmp_path)
+
+
+@pytest.mark.parametrize(("axis", "sources"), [("pairs", 2), ("receivers", 1)])
+def test_a_sweep_varies_the_pairs_or_the_receivers(tmp_path, axis, sources):
+    settings = {"methods": ["tangent"], "snr_target_db": [3], "relays": [6], "channels": 3, "samples": 2000}
+    study = studies.sweep_study(**settings, **{axis: [1, 2]})
+    studies.run(study, tmp_path / "both")
+    results, (one, two) = studies.load(tmp_path / "both"), study.points
+    assert results.study == study
+    single = studies.run(studies.sweep_study(**settings), tmp_path / "single")
+    assert results.at(one, "tangent") == single.designs
+    assert [json.loads(path.read_text())["format_version"] for path in sorted(tmp_path.glob("*/study.json"))] == [2, 1]
+
+    f0, g0, f1, g1 = plan.rayleigh(0, 3, 6, 2)[2]
+    nodes = {"sources": [{"f": f0}, {"f": f1}][:sources], "receivers": [{"g": g0}, {"g": g1}]}
+    own = relay_opt.design(relay_opt.Problem(**nodes, **study.conditions.fields(two)), "tangent")
+    design = results.served(two, "tangent")[2]
+    assert design.power == pytest.approx(own.power, rel=1e-4)
+    assert 0.07 < design.outage < 0.12
+    assert f"| {axis.capitalize()} | Method |" in studies.write_report(results, tmp_path / "both").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("settings", "field"),
+    [
+        ({"pairs": [2], "receivers": [2]}, "receivers"),
+        ({"pairs": [17]}, "pairs"),
+        ({"pairs": [2], "relays": [300], "methods": ["tangent"]}, "relays"),
+        ({"receivers": [2], "f": [[1, 1]], "g": [[1, 1]]}, "receivers"),
+    ],
+)
+def test_a_sweep_over_nodes_that_cannot_run_is_refused(settings, field):
+    with pytest.raises(InvalidInput) as caught:
+        studies.sweep_study(**settings)
+    assert caught.value.field == field
