@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from tests.relay_opt.network_model import network
 from tests.relay_opt.signal_model import gaussian
 
 SETTINGS = ((0.002, 18), (0.06, 12))  # error variance, and SNR target in dB
@@ -33,6 +34,34 @@ def path_loss(rng, relays):
     powers = {"relay_noise_var": noise, "receiver_noise_var": noise, "source_power": 0.2}
     goal = {"snr_target_db": rng.uniform(0, 20), "max_outage": 10 ** rng.uniform(-6, -0.7)}
     return {"f": f, "g": g, "f_error_var": f_var, "g_error_var": g_var, **powers, **goal}
+
+
+KINDS = ("rayleigh", "path loss", "one exact hop", "limits", "covariances", "direct path", "pairs", "multicast")
+
+
+def of_kind(rng, kind):
+    """The fields of a random problem of one of `KINDS`, with a max_outage from 1e-9 to 0.5."""
+    relays, seed = int(rng.integers(1, 13)), int(rng.integers(2**32))
+    outage = 0.5 * 10 ** -(8.7 * rng.uniform() ** 2)
+    variance = 10 ** rng.uniform(-2, 0) * 0.3 / -np.log(outage)
+    if kind in ("pairs", "multicast"):
+        sources, direct = 1 if kind == "multicast" else int(rng.integers(2, 4)), rng.choice([0, 0.01])
+        fields = network(seed, relays + 3, sources, int(rng.integers(2, 4)), variance / 3, direct)
+        return fields | {"max_outage": outage, "snr_target_db": rng.uniform(0, 9)}
+    if kind == "path loss":
+        return path_loss(rng, int(rng.integers(1, 33)))
+    fields = rayleigh(1, relays, [(variance, rng.uniform(0, 15))], outage, seed)[0]
+    fields["g_convention"] = ("hermitian", "transpose")[seed % 2]
+    if kind == "one exact hop":
+        fields[("f_error_var", "g_error_var")[rng.integers(2)]] = 0.0
+    elif kind == "limits":
+        fields["relay_power_limit"] = 10 ** rng.uniform(-1, 1, relays) / relays
+    elif kind == "covariances":
+        for hop, root in zip("fg", gaussian(rng, 2, relays, int(rng.integers(1, relays + 1))), strict=True):
+            fields[f"{hop}_error_cov"] = fields.pop(f"{hop}_error_var") * root @ root.conj().T / root.shape[1]
+    elif kind == "direct path":
+        fields |= {"direct": 0.3 * gaussian(rng, 1), "direct_error_var": variance * 10 ** rng.uniform(-2, 0)}
+    return fields
 
 
 def timed(function, items):

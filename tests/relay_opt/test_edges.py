@@ -33,7 +33,7 @@ def test_without_errors_every_method_is_nominal_and_never_fails(method):
     assert result.power == pytest.approx(relay_opt.design(problem, "nr").power)
 
 
-@pytest.mark.parametrize("method", ["m4", "m2", "b2", "cantelli", "exact"])
+@pytest.mark.parametrize("method", ["m4", "m2", "b2", "cantelli", "tangent", "exact"])
 @pytest.mark.parametrize(
     "changes",
     [

@@ -89,7 +89,7 @@ def test_m2_and_b2_lie_on_constraints_built_from_numerical_derivatives(problem):
 
 
 @pytest.mark.parametrize("convention", ["hermitian", "transpose"])
-@pytest.mark.parametrize("method", ["m4", "cantelli", "exact"])
+@pytest.mark.parametrize("method", ["m4", "cantelli", "tangent", "exact"])
 def test_correlated_designs_keep_their_outage_within_limits(method, convention):
     problem = correlated(5, variance=0.01, g_convention=convention)
     free = relay_opt.design(problem, method)
@@ -98,7 +98,7 @@ def test_correlated_designs_keep_their_outage_within_limits(method, convention):
     assert (result.relay_powers <= limited.relay_power_limit).all()
     assert result.relay_powers.max() == pytest.approx(limited.relay_power_limit[0], rel=0.02)
     for w in (free.w, result.w):
-        assert (0.09 if method == "exact" else 0) <= counted_outage(problem, w) <= 0.1
+        assert {"exact": 0.09, "tangent": 0.08}.get(method, 0) <= counted_outage(problem, w) <= 0.1
 
 
 @pytest.mark.parametrize("units", [(1e-9, 1, 4e-3), (1e-6, 1e-6, 1e3), (1, 1e-9, 4e-3), (1e9, 1e7, 1e12)])

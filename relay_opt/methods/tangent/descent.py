@@ -54,7 +54,8 @@ class Descent:
             margins = accuracy / 2 * strengths + 2 * tolerance * shape.gives / strengths
             slacks, turning, growth = point.slacks - margins, float(self._steps >= 2), 10.0 ** (1 + 2 * stalls)
             state = (self.radii, turning, growth, self.prices, self.cap_prices)
-            x, rate, met = step.direction(point.z, point.gains, slacks, shape.quantiles, *shape[2:], *state)
+            model = (shape.quantiles, shape.gradients, shape.curvatures, shape.rows, shape.leans)
+            x, rate, met = step.direction(point.z, point.gains, slacks, *model, *state)
             self._steps += 1
             lack = np.maximum(-slacks, 0)
             owed = float(self.prices @ lack)
