@@ -48,8 +48,14 @@ def design(document: Any) -> Document:
 
 def check_design(document: Any) -> None:
     """Refuse what `design` would refuse, without solving."""
+    relays(document)
+
+
+def relays(document: Any) -> int:
+    """The number of relays in a design request, after all of its checks."""
     problem, options = _read_design(document)
     relay_opt.check_design(problem, **options)
+    return problem.relays
 
 
 def max_snr(document: Any) -> Document:

@@ -1,16 +1,22 @@
 """Least-power weights for amplify-and-forward relays, with a bound on the outage under Gaussian channel errors."""
 
+from typing import TYPE_CHECKING, Any
+
 from relay_opt import deadline
 from relay_opt.batch import design_batch
 from relay_opt.errors import InvalidInput, RelayOptError, SolverError, TimeLimitExceeded
 from relay_opt.highest_snr import max_snr
 from relay_opt.methods import METHODS, Method
+from relay_opt.model.nodes import Receiver, Source
 from relay_opt.options import MonteCarlo
 from relay_opt.outage import estimate_outage
 from relay_opt.pipeline import check_design, design
 from relay_opt.problem import Network, Problem
 from relay_opt.result import Attempt, Certificate, MaxSnrResult, Outage, Randomization, Relaxation, Result
 from relay_opt.warm import warm_up
+
+if TYPE_CHECKING:
+    from relay_opt.files.channels import read_channels
 
 __all__ = [
     "METHODS",
@@ -24,10 +30,12 @@ __all__ = [
     "Outage",
     "Problem",
     "Randomization",
+    "Receiver",
     "Relaxation",
     "RelayOptError",
     "Result",
     "SolverError",
+    "Source",
     "TimeLimitExceeded",
     "check_design",
     "deadline",
@@ -35,5 +43,19 @@ __all__ = [
     "design_batch",
     "estimate_outage",
     "max_snr",
+    "read_channels",
     "warm_up",
 ]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+def __getattr__(name: str) -> Any:
+    """The file readers load on first use, so that a program that only designs does not wait for them."""
+    if name == "read_channels":
+        from relay_opt.files.channels import read_channels
+
+        return read_channels
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

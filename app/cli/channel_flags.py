@@ -6,50 +6,53 @@ from typing import TYPE_CHECKING
 from . import exits
 
 if TYPE_CHECKING:
-    from ..files.channels import Channels
-    from ..files.grid import Hints
+    from relay_opt.files.channels import Channels
+
+# Each hint's choices and help.
+_HINTS = {
+    "realisations": (("rows", "columns"), "how a matrix holds its realisations"),
+    "real_columns": (
+        ("re-im", "halves", "gains"),
+        "whether unlabelled real columns are parts in turn, all real parts and then all imaginary ones, or whole gains",
+    ),
+    "decimal": (("point", "comma"), "the decimal mark in a text file"),
+    "header": (("yes", "no"), "whether a first line of whole numbers, such as 0,1,2, is a heading"),
+    "phase_unit": (("radians", "degrees"), "the unit of a column of phases, if its heading has none"),
+}
 
 
 def add(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     """Add `--f`, `--g` and the flags that settle an ambiguous file."""
-    group = parser.add_argument_group("channel files", "NumPy .npy and .npz, MATLAB .mat, GNU Radio .cfile, text, CSV")
+    group = parser.add_argument_group(
+        "channel files",
+        "NumPy .npy and .npz, MATLAB .mat, HDF5, GNU Radio .cfile, text, CSV. A slice may follow, in quotes: "
+        "'FILE:H[:, 0, 2]' counts from 0, and 'FILE:H(:,1,3)' and 'FILE:H{2}' from 1",
+    )
     group.add_argument("--f", metavar="FILE[:name]", help="source-to-relay channel: a vector, or one realisation a row")
     group.add_argument("--g", metavar="FILE[:name]", help="relay-to-receiver channel, likewise")
-    group.add_argument("--realisations", choices=("rows", "columns"), help="how a matrix holds its realisations")
     group.add_argument(
-        "--real-columns", choices=("re-im", "gains"), help="whether unlabelled real columns are parts or whole gains"
+        "--relay-axis", type=int, metavar="N", help="the relays' axis, from 0; all other axes are realisations"
     )
-    group.add_argument("--decimal", choices=("point", "comma"), help="the decimal mark in a text file")
+    for name, (choices, text) in _HINTS.items():
+        group.add_argument(exits.flag_for(name), choices=choices, help=text)
     return group
-
-
-def hints(args: argparse.Namespace, relays: int | None) -> "Hints":
-    """What the flags say about the files."""
-    from ..files.grid import Hints
-
-    if relays is not None and relays < 1:
-        raise exits.Failure("--relays: must be at least 1")
-    return Hints(realisations=args.realisations, real_columns=args.real_columns, decimal=args.decimal, relays=relays)
 
 
 def read(args: argparse.Namespace, relays: int | None) -> "dict[str, Channels]":
     """The hops that were given as files, with equally many rows: a single vector serves every realisation."""
     import numpy as np
 
-    from ..files.channels import Channels, read_channels
-    from ..files.grid import BadFile
-
-    hops = {}
-    for hop in ("f", "g"):
-        if (source := getattr(args, hop)) is not None:
-            try:
-                hops[hop] = read_channels(source, hints(args, relays))
-            except BadFile as error:
-                raise exits.Failure(f"--{hop} {error}") from None
-            if hops[hop].note:
-                exits.say(f"note: --{hop} {source}: {hops[hop].note}")
+    hops = {hop: _read(hop, args, relays) for hop in ("f", "g") if getattr(args, hop) is not None}
     if len(hops) < 2:
         return hops
+    from relay_opt.files.channels import Channels
+
+    for hop, other in (("f", "g"), ("g", "f")):
+        # --relay-axis was meant for the other file, and has stood this file's vector on end.
+        gains, wanted = hops[hop].gains, hops[other].gains.shape[1]
+        if args.relay_axis is not None and gains.shape == (wanted, 1) and wanted > 1 and not hops[hop].faults:
+            hops[hop] = Channels(gains.T, {})
+            exits.say(f"note: --{hop} {getattr(args, hop)}: read instead as one channel, to match --{other}")
     (f_rows, f_relays), (g_rows, g_relays) = (channels.gains.shape for channels in hops.values())
     if f_relays != g_relays or (f_rows != g_rows and min(f_rows, g_rows) > 1):
         raise exits.Failure(
@@ -58,3 +61,35 @@ def read(args: argparse.Namespace, relays: int | None) -> "dict[str, Channels]":
         )
     shape = (max(f_rows, g_rows), f_relays)
     return {hop: Channels(np.broadcast_to(channels.gains, shape), channels.faults) for hop, channels in hops.items()}
+
+
+def read_covariance(field: str, args: argparse.Namespace) -> object:
+    """The matrix in the file that a covariance's flag names."""
+    return _read(field, args, None).gains
+
+
+def note_convention(args: argparse.Namespace, convention: str | None) -> None:
+    """Warn of the default convention, if g comes from a file and the user chose none."""
+    if args.g is not None and convention is None:
+        exits.say(
+            "note: g_convention is hermitian by default, so y = g^H x. Measured and ray-traced channels obey "
+            "y = g^T x, and need --g-convention transpose. Pass --g-convention hermitian to keep the default"
+        )
+
+
+def _read(field: str, args: argparse.Namespace, relays: int | None) -> "Channels":
+    from relay_opt.errors import InvalidInput
+    from relay_opt.files.channels import checked_hints, load_channels, load_matrix
+    from relay_opt.files.grid import BadFile
+
+    flag, source = exits.flag_for(field), getattr(args, field)
+    try:
+        hints = checked_hints(relays=relays, **{name: getattr(args, name) for name in (*_HINTS, "relay_axis")})
+        channels = (load_channels if field in ("f", "g") else load_matrix)(source, hints)
+    except InvalidInput as error:
+        raise exits.Failure(f"{exits.flag_for(error.field)}: {error.cause}") from None
+    except BadFile as error:
+        raise exits.Failure(f"{flag} {error}") from None
+    for note in channels.notes:
+        exits.say(f"note: {flag} {source}: {note}")
+    return channels

@@ -4,12 +4,14 @@ import argparse
 import os
 import sys
 from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import channel_flags, exits, request_flags
 
 if TYPE_CHECKING:
-    from ..files.channels import Channels
+    from relay_opt.files.channels import Channels
 
 _CODES = {"solved": exits.SOLVED, "infeasible": exits.NOT_SOLVED, "no_beamformer": exits.NOT_SOLVED}
 
@@ -25,6 +27,12 @@ def register(subparsers: Any) -> None:
         "A matrix gives the highest code among its rows.",
     )
     parser.add_argument("request", nargs="?", metavar="REQUEST.json", help='a design request; "-" reads standard input')
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="write the results as .mat, .npz, .csv or .jsonl, one row a realisation",
+    )
     files = channel_flags.add(parser)
     files.add_argument("--relays", type=int, metavar="N", help="cut a long vector into realisations of N relays")
     request_flags.add(parser)
@@ -32,7 +40,7 @@ def register(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Solve and print. Whatever is wrong for every row ends the command before its first line."""
+    """Solve, and print or write. Whatever is wrong for every row ends the command before its first line."""
     if args.request is None and (args.f is None or args.g is None):
         raise exits.Failure("give REQUEST.json, or both --f FILE and --g FILE; see relay-opt design --help")
 
@@ -40,35 +48,49 @@ def run(args: argparse.Namespace) -> int:
 
     os.environ.update(ONE_THREAD)  # as in the service's workers, so that both give the same numbers
 
-    import relay_opt
     from relay_opt.errors import InvalidInput, RelayOptError
 
     from .. import jobs
+    from . import output
 
+    output.check(args)
     request = request_flags.read(args)
     hops = channel_flags.read(args, args.relays)
     rows = max((len(channels.gains) for channels in hops.values()), default=1)
-    if "time_limit_s" in request:
-        relay_opt.warm_up()  # so that loading or compiling the kernels does not count against the limit
     try:
-        if rows > 1:
-            jobs.check_design(request | {hop: [1] * channels.gains.shape[1] for hop, channels in hops.items()})
-            return _design_rows(request, hops, rows)
-        answer = jobs.design(request | {hop: channels.gains[0] for hop, channels in hops.items()})
+        first = {
+            hop: channels.gains[0] if rows == 1 else [1j] * channels.gains.shape[1] for hop, channels in hops.items()
+        }
+        relays = jobs.relays(request | first)
+        channel_flags.note_convention(args, request.get("g_convention"))
+        if jobs.may_be_one_relay(request | first):
+            exits.say(f"note: {jobs.TWO_REAL_RELAYS}")
+        with output.opened(args.out, rows, relays) as emit:
+            if rows > 1:
+                return _design_rows(request, hops, rows, emit, args.out)
+            answer = jobs.design(request | first)
+            emit(answer)
     except InvalidInput as error:
         raise exits.Failure(request_flags.explain(error, args)) from None
     except RelayOptError as error:
         raise exits.Failure(str(error), exits.FAILED) from None
-    _print(answer)
+    if args.out and answer["status"] != "solved":
+        exits.say(f"{answer['status']}: {answer['message']}")
     return _CODES[answer["status"]]
 
 
-def _design_rows(request: dict[str, Any], hops: "dict[str, Channels]", rows: int) -> int:
+def _design_rows(
+    request: dict[str, Any],
+    hops: "dict[str, Channels]",
+    rows: int,
+    emit: Callable[[dict[str, Any]], None],
+    out: Path | None,
+) -> int:
     from tqdm import tqdm
 
     worst = exits.SOLVED
     statuses: Counter[str] = Counter()
-    shares_terminal = sys.stdout.isatty()
+    shares_terminal = out is None and sys.stdout.isatty()
     with tqdm(range(rows), unit="channel", disable=None) as bar:
         for row in bar:
             answer, code = _design_row(request, hops, row)
@@ -76,9 +98,13 @@ def _design_rows(request: dict[str, Any], hops: "dict[str, Channels]", rows: int
             statuses[answer["status"]] += 1
             if shares_terminal:
                 bar.clear()
-            _print(answer)
+            emit(answer)
             if shares_terminal:
                 bar.refresh()
+    if out and statuses["error"] == rows:
+        from .output import cause
+
+        raise exits.Failure(f"every row failed, so {out} was not written. The last: {cause(answer)}", worst)
     if worst != exits.SOLVED:
         exits.say(f"{rows} rows: " + ", ".join(f"{count} {status}" for status, count in statuses.most_common()))
     return worst
@@ -97,10 +123,3 @@ def _design_row(request: dict[str, Any], hops: "dict[str, Channels]", row: int) 
     except RelayOptError as error:
         return jobs.error_item(error), exits.BAD_INPUT if isinstance(error, InvalidInput) else exits.FAILED
     return answer, _CODES[answer["status"]]
-
-
-def _print(answer: dict[str, Any]) -> None:
-    from .. import documents
-
-    sys.stdout.buffer.write(documents.encode(answer) + b"\n")
-    sys.stdout.buffer.flush()

@@ -38,12 +38,15 @@ FIELDS: dict[str, tuple[Any, str, str]] = {
     "snr_target": (number, "RATIO", "SNR target as a linear ratio"),
     "max_outage": (number, "RHO", "largest probability of missing the target"),
     "relay_power_limit": (number, "POWER", "cap on each relay's mean power"),
+    "relay_gain_limit": (number, "GAIN", "cap on the modulus of each relay's weight"),
+    "direct": (str, "A+Bj", "gain of the path from the source that passes no relay; write --direct=-1+2j if negative"),
+    "direct_error_var": (number, "VAR", "variance of the error in that gain (default 0)"),
     "g_convention": (
         str,
         "NAME",
         "hermitian (the default) if g is conjugated on the way to the receiver, or transpose",
     ),
-    "method": (str, "NAME", "m4 (the default), m2, b2, nr, cantelli or exact"),
+    "method": (str, "NAME", "m4 (the default), m2, b2, nr, cantelli, tangent or exact"),
     "fallback": (names, "NAME,NAME", "methods to try in order while there is no design"),
     "randomizations": (number, "N", "Gaussian draws when the relaxation's rank is above one (default 1000)"),
     "seed": (number, "N", "seed of every random draw (default 0)"),
@@ -76,7 +79,7 @@ def read(args: argparse.Namespace) -> dict[str, Any]:
     document = {} if args.request is None else _document(args.request)
     flags = {field: value for field in (*FIELDS, "include_matrix") if (value := getattr(args, field)) is not None}
     for field in flags.keys() & {"f_error_cov", "g_error_cov"}:
-        flags[field] = _matrix(field, args)
+        flags[field] = channel_flags.read_covariance(field, args)
     audit = {field: flags.pop(field) for field in _AUDIT if field in flags}
     if audit and isinstance(given := document.get("monte_carlo") or {}, dict):
         flags["monte_carlo"] = given | audit
@@ -108,13 +111,3 @@ def _document(source: str) -> dict[str, Any]:
         raise exits.Failure(f"{_shown(source)}: cannot be read ({error.strerror})") from None
     except InvalidInput as error:
         raise exits.Failure(f"{_shown(source)}: {error}") from None
-
-
-def _matrix(field: str, args: argparse.Namespace) -> Any:
-    from ..files.channels import read_matrix
-    from ..files.grid import BadFile
-
-    try:
-        return read_matrix(getattr(args, field), channel_flags.hints(args, None))
-    except BadFile as error:
-        raise exits.Failure(f"{exits.flag_for(field)} {error}") from None

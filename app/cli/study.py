@@ -16,7 +16,11 @@ if TYPE_CHECKING:
     from relay_opt.studies import Results, Study
 
 _LISTS = {
-    "methods": (request_flags.names, "NAME", "any of nr, m4, m2, b2, cantelli and exact (default: m4 m2 b2 cantelli)"),
+    "methods": (
+        request_flags.names,
+        "NAME",
+        "any of nr, m4, m2, b2, cantelli, tangent and exact (default: m4 m2 b2 cantelli)",
+    ),
     "relays": (number, "N", "numbers of relays (default: 4, or all those in the files)"),
     "snr_target_db": (number, "DB", "SNR targets (default: 3 6 9 12 15 18)"),
     "error_var": (number, "VAR", "error variances on both hops (default: 0.002)"),
@@ -97,7 +101,9 @@ def _plan_sweep(args: argparse.Namespace) -> "Study":
         if channels.faults:
             raise exits.Failure(f"--{hop} {next(iter(channels.faults.values()))}")
         fields |= {hop: channels.gains, "source": f"f from {args.f}, g from {args.g}"}
-    return sweep_study(**fields)
+    study = sweep_study(**fields)
+    channel_flags.note_convention(args, args.g_convention)
+    return study
 
 
 def _run(plan: "Callable[[argparse.Namespace], Study]", args: argparse.Namespace) -> int:

@@ -16,8 +16,8 @@ import relay_opt
 from app import jobs
 from relay_opt.errors import SolverError
 from tests.app.cli.command import COMMAND, REQUEST, call
-from tests.app.files import forms
-from tests.app.files.forms import CHANNEL
+from tests.relay_opt.files import forms
+from tests.relay_opt.files.forms import CHANNEL
 from tests.support.requests import timeless
 
 DOCUMENT = json.loads(REQUEST.read_text())
@@ -72,7 +72,7 @@ def test_flags_override_the_request(capsys, flags, changes):
 
 def test_every_field_has_a_flag(capsys):
     _, output, _ = call(capsys, "design", "--help")
-    fields = jobs.DESIGN_FIELDS - {"monte_carlo"}
+    fields = jobs.DESIGN_FIELDS - {"monte_carlo", "sources", "receivers"}
     assert [field for field in fields if f"--{field.replace('_', '-')}" not in output] == []
 
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from app.files.channels import read_channels, read_matrix
-from app.files.grid import BadFile, Hints
-from tests.app.files import forms
-from tests.app.files.forms import CHANNEL
+from relay_opt.files.channels import load_channels, load_matrix
+from relay_opt.files.grid import BadFile, Hints
+from tests.relay_opt.files import forms
+from tests.relay_opt.files.forms import CHANNEL
 
 MATRIX = np.array([CHANNEL, 2 * CHANNEL, 1j * CHANNEL])
 
@@ -17,16 +17,16 @@ MATRIX = np.array([CHANNEL, 2 * CHANNEL, 1j * CHANNEL])
 def read(tmp_path):
     def read(text, name="", **hints):
         (tmp_path / "h.csv").write_text(text, encoding="utf-8")
-        return read_channels(f"{tmp_path / 'h.csv'}{name}", Hints(**hints))
+        return load_channels(f"{tmp_path / 'h.csv'}{name}", Hints(**hints))
 
     return read
 
 
 @pytest.mark.parametrize("form", forms.FORMS)
 def test_every_form_holds_the_same_channel(tmp_path, form):
-    channels = read_channels(forms.write(tmp_path, form), Hints())
+    channels = load_channels(forms.write(tmp_path, form), Hints())
     assert channels.gains.tolist() == [CHANNEL.tolist()]
-    assert channels.note is None
+    assert not channels.notes
 
 
 @pytest.mark.parametrize(
@@ -43,17 +43,17 @@ def test_every_form_holds_the_same_channel(tmp_path, form):
 )
 def test_a_matrix_has_one_realisation_a_row(tmp_path, name, save):
     save(tmp_path / name, MATRIX)
-    channels = read_channels(str(tmp_path / name), Hints())
+    channels = load_channels(str(tmp_path / name), Hints())
     assert channels.gains.tolist() == MATRIX.tolist()
-    assert "--realisations columns" in channels.note
-    assert read_matrix(str(tmp_path / name), Hints()).tolist() == MATRIX.tolist()
+    assert "--realisations columns" in channels.notes[0]
+    assert load_matrix(str(tmp_path / name), Hints()).gains.tolist() == MATRIX.tolist()
 
 
 def test_relays_cuts_a_stream_into_realisations(tmp_path):
     MATRIX.astype("<c8").tofile(tmp_path / "h.cfile")
-    assert read_channels(str(tmp_path / "h.cfile"), Hints(relays=4)).gains.tolist() == MATRIX.tolist()
+    assert load_channels(str(tmp_path / "h.cfile"), Hints(relays=4)).gains.tolist() == MATRIX.tolist()
     with pytest.raises(BadFile, match="12 gains, which is not a multiple of --relays 5"):
-        read_channels(str(tmp_path / "h.cfile"), Hints(relays=5))
+        load_channels(str(tmp_path / "h.cfile"), Hints(relays=5))
 
 
 @pytest.mark.parametrize(
@@ -135,14 +135,14 @@ def test_a_bad_row_of_a_matrix_fails_alone(read):
 def test_several_variables_need_a_name(tmp_path, form):
     path = forms.write(tmp_path, form).removesuffix(":h")
     with pytest.raises(BadFile, match=r"several variables.*'h'.*FILE:name"):
-        read_channels(path, Hints())
+        load_channels(path, Hints())
     with pytest.raises(BadFile, match=r"no numeric variable named 'z'.*'h'"):
-        read_channels(path + ":z", Hints())
+        load_channels(path + ":z", Hints())
 
 
 def test_a_colon_may_be_part_of_a_file_name(tmp_path):
     np.save(tmp_path / "12:30.npy", CHANNEL)
-    assert read_channels(str(tmp_path / "12:30.npy"), Hints()).gains.shape == (1, 4)
+    assert load_channels(str(tmp_path / "12:30.npy"), Hints()).gains.shape == (1, 4)
 
 
 @pytest.mark.parametrize("form", ["vector.npy", "named.npz:h", "named.mat:h", "struct.mat:lab.h", "v73.mat:h"])
@@ -153,7 +153,7 @@ def test_a_truncated_file_is_refused_wherever_it_ends(tmp_path, form):
     for length in range(0, len(whole) - 8, len(whole) // 40):
         path.write_bytes(whole[:length])
         with pytest.raises(BadFile):
-            read_channels(source, Hints())
+            load_channels(source, Hints())
 
 
 class Trap:
@@ -175,7 +175,7 @@ class Trap:
 def test_nothing_is_unpickled(tmp_path, name, save):
     save(tmp_path / name, np.array([Trap(str(tmp_path / "sprung"))]))
     with pytest.raises(BadFile, match="never loaded"):
-        read_channels(str(tmp_path / name), Hints())
+        load_channels(str(tmp_path / name), Hints())
     assert not (tmp_path / "sprung").exists()
 
 
@@ -183,4 +183,4 @@ def test_mat73_names_its_extra(tmp_path, monkeypatch):
     source = forms.write(tmp_path, "v73.mat:h")
     monkeypatch.setitem(sys.modules, "h5py", None)
     with pytest.raises(BadFile, match=r"relay-opt\[mat73\]"):
-        read_channels(source, Hints())
+        load_channels(source, Hints())

@@ -1,0 +1,112 @@
+"""Where the answers of `relay-opt design` go: to standard output as JSON lines, or into the file that `--out` names."""
+
+import argparse
+import math
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relay_opt.files import results
+
+from .. import documents
+from . import exits
+
+Answer = dict[str, Any]
+
+_TEXTS = ("method", "guarantee", "g_convention", "message")
+# Each column of numbers, and where it stands in an answer. A nested one is written only if some answer has it.
+_NUMBERS = {
+    "power_db": ("power_db",),
+    "nominal_snr_db": ("nominal_snr_db",),
+    "outage_upper_bound": ("certificate", "outage_upper_bound"),
+    "outage": ("outage", "estimate"),
+    "outage_ci_low": ("outage", "ci_low"),
+    "outage_ci_high": ("outage", "ci_high"),
+}
+
+
+class Table:
+    """Answers, gathered into the columns that `results` writes."""
+
+    def __init__(self, rows: int, relays: int) -> None:
+        self._row = 0
+        self._columns: dict[str, NDArray[Any]] = {
+            "status": np.full(rows, "", object),
+            "power": np.full(rows, math.nan),
+            "w": np.full((rows, relays), complex(math.nan, math.nan)),
+            "relay_powers": np.full((rows, relays), math.nan),
+            **{name: np.full(rows, math.nan) for name in _NUMBERS},
+            **{name: np.full(rows, "", object) for name in _TEXTS},
+        }
+
+    def add(self, answer: Answer) -> None:
+        columns, row = self._columns, self._row
+        self._row += 1
+        for name in ("status", *_TEXTS):
+            columns[name][row] = sys.intern(answer.get(name, ""))
+        if "detail" in answer:
+            columns["message"][row] = cause(answer)
+        if answer.get("w") is not None:
+            columns["w"][row] = [complex(*pair) for pair in answer["w"]]
+            columns["power"][row], columns["relay_powers"][row] = answer["power"], answer["relay_powers"]
+        for name, (field, *inner) in _NUMBERS.items():
+            if (value := answer.get(field)) is not None:
+                columns[name][row] = value[inner[0]] if inner else value
+
+    def columns(self) -> results.Columns:
+        optional = [name for name, place in _NUMBERS.items() if len(place) > 1]
+        return {name: item for name, item in self._columns.items() if name not in optional or not np.isnan(item).all()}
+
+
+def cause(error: Answer) -> str:
+    """What went wrong, from the item that stands in a failed row's place."""
+    return error["detail"] if isinstance(error["detail"], str) else error["detail"][0]["msg"]
+
+
+def check(args: argparse.Namespace) -> None:
+    """Refuse an `--out` that cannot be written, or that would replace an input, before any work is done."""
+    from relay_opt.files.channels import split_source
+
+    out: Path | None = args.out
+    if out is None:
+        return
+    if out.suffix.lower() not in results.WRITERS:
+        raise exits.Failure(f"--out {out}: must end in {', '.join(results.WRITERS)}")
+    if not os.path.isdir(out.parent):
+        raise exits.Failure(f"--out {out}: its folder does not exist")
+    if os.path.exists(out):
+        if not out.is_file():
+            raise exits.Failure(f"--out {out}: is not a regular file")
+        for source in filter(None, (args.request, args.f, args.g, args.f_error_cov, args.g_error_cov)):
+            if os.path.exists(path := split_source(source)[0]) and out.samefile(path):
+                raise exits.Failure(f"--out {out}: is also an input, which would be lost; choose another name")
+
+
+@contextmanager
+def opened(out: Path | None, rows: int, relays: int) -> Iterator[Callable[[Answer], None]]:
+    """A function that takes each row's answer in turn. A file appears only if the block ends without an error."""
+    if out is None:
+        yield lambda answer: _write_line(sys.stdout.buffer, answer, flush=True)
+        return
+    try:
+        with results.replacing(out) as file:
+            if out.suffix.lower() == ".jsonl":
+                yield lambda answer: _write_line(file, answer)
+            else:
+                table = Table(rows, relays)
+                yield table.add
+                results.WRITERS[out.suffix.lower()](file, table.columns())
+    except OSError as error:
+        raise exits.Failure(f"--out {out}: cannot be written ({error.strerror})", exits.FAILED) from None
+
+
+def _write_line(file: IO[bytes], answer: Answer, flush: bool = False) -> None:
+    file.write(documents.encode(answer) + b"\n")
+    if flush:
+        file.flush()

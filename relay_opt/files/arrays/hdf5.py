@@ -1,0 +1,130 @@
+"""HDF5, as MATLAB's -v7.3, Octave's -hdf5 and h5py write it.
+
+MATLAB and Octave store by columns, so HDF5 sees their axes reversed. Missing that would conjugate a covariance.
+"""
+
+from functools import partial
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from relay_opt.files.arrays import tree
+from relay_opt.files.grid import Grid, check_size
+from relay_opt.unwrapping import joined_parts
+
+_MATLAB_NUMERIC = ("double", "single", "int", "uint")
+_EMPTY = tree.numbers(np.empty(0))
+
+
+def read(stream: BinaryIO, selection: str) -> Grid:
+    """What `selection` picks. Octave's `C` may also be given by its place in the file, `C.value`."""
+    import h5py
+
+    with h5py.File(stream, "r") as file:
+        return tree.select(_struct(file), selection, wrapper="value")
+
+
+def _struct(group: Any) -> tree.Struct:
+    import h5py
+
+    own = (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
+    return tree.Struct({name: partial(_at, group, name) for name in own if not name.startswith("#")})
+
+
+def _at(group: Any, key: Any) -> tree.Node:
+    item = group[key]
+    if "MATLAB_class" in item.attrs:
+        return _matlab(item, _text(item.attrs["MATLAB_class"]))
+    if hasattr(item, "shape"):
+        return _dataset(item, reverse=False)
+    if not hasattr(item, "keys"):
+        return tree.Other("a data type, not numbers")
+    if "OCTAVE_NEW_FORMAT" in item.attrs or (set(item) == {"type", "value"} and item["type"].dtype.kind == "S"):
+        return _octave(item, _text(item["type"][()]))
+    return _struct(item)
+
+
+def _dataset(dataset: Any, reverse: bool) -> tree.Node:
+    if dataset.shape is None:
+        return _EMPTY
+    if dataset.dtype.kind not in "iufcV":
+        return tree.Other("text or another type, not numbers")
+    if joined_parts(np.empty(0, dataset.dtype)).dtype.names:
+        names = dataset.dtype.names
+        return tree.Struct({name: tree.Numbers(dataset.shape, dataset.fields(name).__getitem__) for name in names})
+    unit = next((_text(dataset.attrs[key]) for key in ("units", "unit") if key in dataset.attrs), "")
+    for key, neutral in (("scale_factor", 1), ("add_offset", 0)):
+        if np.any(dataset.attrs.get(key, neutral) != neutral):
+            return tree.Other(f"packed with a {key}; save the gains at their true size")
+    if reverse:
+        return tree.Numbers(dataset.shape[::-1], lambda box: np.asarray(dataset[box[::-1]]).T, unit=unit)
+    return tree.Numbers(dataset.shape, dataset.__getitem__, unit=unit)
+
+
+def _matlab(item: Any, kind: str) -> tree.Node:
+    if item.attrs.get("MATLAB_empty"):
+        return _EMPTY
+    if "MATLAB_sparse" in item.attrs:
+        shape = (int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1)
+        return _sparse(item.get("data"), item.get("ir"), item["jc"], shape)
+    if kind.startswith(_MATLAB_NUMERIC):
+        return _dataset(item, reverse=True)
+    if kind == "cell":
+        return tree.boxes(tree.CELLS, _referred(item), item.shape[::-1])
+    if kind != "struct":
+        return tree.Other(f"of MATLAB's class {kind[:40]!r}; save its numbers as a plain array")
+    fields = [item[name] for name in item]
+    if fields and all(
+        hasattr(field, "dtype") and field.dtype.kind == "O" and "MATLAB_class" not in field.attrs for field in fields
+    ):
+        return _struct_array(list(item), [_referred(field) for field in fields], fields[0].shape[::-1])
+    return _struct(item)
+
+
+def _referred(dataset: Any) -> list[Any]:
+    return [partial(_at, dataset.file, reference) for reference in _whole(dataset)]
+
+
+def _octave(group: Any, kind: str) -> tree.Node:
+    value = group["value"]
+    if "OCTAVE_EMPTY_MATRIX" in group.attrs or "OCTAVE_EMPTY_MATRIX" in value.attrs:
+        return _EMPTY
+    if kind == "scalar struct":
+        return _struct(value)
+    if kind == "cell":
+        return tree.boxes(tree.CELLS, *_octave_cells(value))
+    if kind == "struct":
+        fields = [_octave_cells(value[name]["value"]) for name in value]
+        return _struct_array(list(value), [items for items, _ in fields], fields[0][1]) if fields else _EMPTY
+    if kind.startswith("sparse") and "bool" not in kind:
+        return _sparse(value["data"], value["ridx"], value["cidx"], (int(value["nr"][()]), int(value["nc"][()])))
+    if kind.endswith(("matrix", "scalar")) and not any(word in kind for word in ("bool", "diagonal", "permutation")):
+        return _dataset(value, reverse=True)
+    return tree.Other(f"of Octave's type {kind[:40]!r}; save it as a full matrix, or with save -v7")
+
+
+def _octave_cells(group: Any) -> tuple[list[Any], tuple[int, ...]]:
+    names = sorted((name for name in group if name != "dims"), key=lambda name: int(name[1:]))
+    return [partial(_at, group, name) for name in names], tuple(_whole(group["dims"]).tolist()[::-1])
+
+
+def _struct_array(names: list[str], fields: list[list[Any]], shape: tuple[int, ...]) -> tree.Node:
+    structs = [tree.Struct(dict(zip(names, items, strict=True))) for items in zip(*fields, strict=True)]
+    return tree.boxes(tree.STRUCTS, structs, shape)
+
+
+def _sparse(data: Any, rows: Any, starts: Any, shape: tuple[int, int]) -> tree.Node:
+    from scipy.sparse import csc_array
+
+    if data is None:
+        return tree.sparse(csc_array(shape))
+    return tree.sparse(csc_array((joined_parts(_whole(data)), _whole(rows), _whole(starts)), shape))
+
+
+def _whole(dataset: Any) -> Any:
+    check_size(dataset.shape, "save a smaller variable")
+    return dataset[()].ravel()
+
+
+def _text(value: Any) -> str:
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

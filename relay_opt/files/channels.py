@@ -1,0 +1,231 @@
+"""A file into channels, one realisation a row."""
+
+import dataclasses
+import io
+import os
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from relay_opt import limits, values
+from relay_opt.errors import InvalidInput
+from relay_opt.files.arrays import read_arrays
+from relay_opt.files.grid import CHOICES, MAX_REALISATIONS, MAX_TEXT_BYTES, BadFile, Grid, Hints
+from relay_opt.files.layout import Array, Layout
+from relay_opt.files.text import read_text
+from relay_opt.values import ComplexArray
+
+
+@dataclass(frozen=True)
+class Channels:
+    """`gains` is realisations by relays. `faults` says why a realisation is unreadable, by its index.
+
+    `notes` are for the user, where the reading is valid but may not be the one that they meant.
+    """
+
+    gains: ComplexArray
+    faults: dict[int, str]
+    notes: Sequence[str] = ()
+
+
+def read_channels(
+    source: str | os.PathLike[str],
+    *,
+    relays: int | None = None,
+    relay_axis: int | None = None,
+    realisations: str | None = None,
+    real_columns: str | None = None,
+    decimal: str | None = None,
+    header: str | bool | None = None,
+    phase_unit: str | None = None,
+) -> ComplexArray:
+    """The channels in `FILE`, `FILE:name` or `FILE:name[slice]`, as a complex array of realisations by relays.
+
+    One channel is one row, which `Problem` takes as it is. The keywords settle an ambiguous file, as the flags of
+    `relay-opt design` with the same names do. A file that cannot be read whole raises `InvalidInput`, and a doubtful
+    reading gives a `UserWarning`.
+    """
+    if not isinstance(source, str | os.PathLike):
+        raise InvalidInput("source", f"must be a path, such as 'channels.mat:f'; got {values.described(source)}")
+    hints = checked_hints(
+        relays=relays,
+        relay_axis=relay_axis,
+        realisations=realisations,
+        real_columns=real_columns,
+        decimal=decimal,
+        header=("no", "yes")[header] if isinstance(header, bool) else header,
+        phase_unit=phase_unit,
+    )
+    try:
+        channels = load_channels(os.fspath(source), hints)
+        if channels.faults:
+            raise BadFile(next(iter(channels.faults.values())))
+    except BadFile as error:
+        raise InvalidInput((), _with_keywords(str(error))) from None
+    for note in channels.notes:
+        warnings.warn(f"{source}: {_with_keywords(note)}", stacklevel=2)
+    return channels.gains
+
+
+def checked_hints(**given: Any) -> Hints:
+    """Hints from the user's own values, of which None means unsaid."""
+    ranges = {"relays": (1, limits.MAX_RELAYS), "relay_axis": (-32, 31)}
+    hints: dict[str, Any] = {
+        name: values.integer(value, name, *ranges[name])
+        if name in ranges
+        else values.choice(value, name, CHOICES[name])
+        for name, value in given.items()
+        if value is not None
+    }
+    return Hints(**hints)
+
+
+def load_channels(source: str, hints: Hints) -> Channels:
+    """Read a source. A fault raises `BadFile`, unless it spoils only some realisations."""
+    with _about(source):
+        grid = _load(source, hints)
+        try:
+            channels = _channels(grid, hints)
+        except BadFile as error:
+            raise BadFile("; ".join([str(error), *grid.notes])) from None
+    return dataclasses.replace(channels, faults={row: f"{source}: {cause}" for row, cause in channels.faults.items()})
+
+
+def load_matrix(source: str, hints: Hints) -> Channels:
+    """Read a matrix as it stands in the file, such as a covariance. Parts are paired only if that makes it square."""
+    with _about(source):
+        # Its rows are relays, so they go in the order of any labels.
+        grid = _load(source, dataclasses.replace(hints, realisations="columns", relays=None, relay_axis=None))
+        if grid.faults:
+            raise BadFile(next(iter(grid.faults.values())))
+        matrix = np.atleast_2d(grid.values.squeeze())
+        rows = len(matrix)
+        if matrix.dtype.kind != "c" and matrix.shape[1:] in ((2 * rows,), (rows, 2)):
+            if hints.real_columns not in ("re-im", "halves"):
+                raise BadFile(f"has the shape {matrix.shape}; if those are parts, pass --real-columns re-im|halves")
+            paired = Hints(real_columns=hints.real_columns, realisations="rows")
+            matrix = _joined(Layout(Grid(matrix), paired).arrange(matrix))
+        if matrix.ndim > 2:
+            raise BadFile(
+                f"has the shape {grid.values.shape}; pick one matrix with a slice, such as FILE:name[:, :, 0]"
+            )
+        return Channels(_joined([matrix]), {}, grid.notes)
+
+
+@contextmanager
+def _about(source: str) -> Iterator[None]:
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except BadFile as error:
+        raise BadFile(f"{source}: {error}") from None
+    except OSError as error:
+        raise BadFile(f"{source}: cannot be read ({error.strerror})") from None
+
+
+def split_source(source: str) -> tuple[Path, str]:
+    """The file, and what follows its name. Names may hold colons and brackets, so the longest that exists is meant."""
+    ends = [len(source), *reversed([match.start() for match in re.finditer(r"[:\[({]", source)])]
+    end = next((end for end in ends if os.path.exists(source[:end])), len(source))
+    return Path(source[:end]), source[end:].removeprefix(":").strip()
+
+
+def _load(source: str, hints: Hints) -> Grid:
+    path, selection = split_source(source)
+    if "\0" in source:
+        raise BadFile("is no file's name")
+    with path.open("rb") as opened:
+        file: BinaryIO = opened if path.is_file() else io.BytesIO(_bounded(opened))
+        grid = read_arrays(file, path.suffix.lower(), selection)
+        return grid or read_text(_bounded(file), selection, hints)
+
+
+def _bounded(file: BinaryIO) -> bytes:
+    """All of a text or a pipe."""
+    size = 0
+    if file.seekable():
+        size = file.seek(0, io.SEEK_END)
+        file.seek(0)
+    if size > MAX_TEXT_BYTES or len(data := file.read(size or MAX_TEXT_BYTES + 1)) > MAX_TEXT_BYTES:
+        raise BadFile(f"is past the limit of {MAX_TEXT_BYTES >> 20} MiB for text or a pipe; use an .npy or .mat file")
+    return data
+
+
+def _channels(grid: Grid, hints: Hints) -> Channels:
+    layout = Layout(grid, hints)
+    try:
+        parts = layout.arrange(grid.values)
+    except BadFile as error:  # a cell that is no number is the likelier cause
+        raise BadFile(next(iter(grid.faults.values()), str(error))) from None
+    count, relays = parts[0].shape
+    if relays > limits.MAX_RELAYS:
+        raise BadFile(
+            f"would give {relays} relays, past the limit of {limits.MAX_RELAYS}; if it holds many "
+            "realisations, pass --relays N for a vector or --realisations columns for a matrix"
+        )
+    if count > MAX_REALISATIONS:
+        raise BadFile(f"has {count:,} realisations, past the limit of {MAX_REALISATIONS:,}; read a slice of it")
+    gains = _joined(parts)
+    faults = {} if np.isfinite(gains).all() else _faults(grid, layout, gains)
+    doubts = _doubts(gains) if grid.values.dtype.kind != "c" and not hints.real_columns else []
+    return Channels(gains, faults, [*grid.notes, *layout.notes, *doubts])
+
+
+def _joined(parts: list[Array]) -> ComplexArray:
+    gains = np.array(parts[0], np.complex128, order="C")
+    if len(parts) == 2:
+        gains.imag = parts[1]
+    return gains
+
+
+def _faults(grid: Grid, layout: Layout, gains: ComplexArray) -> dict[int, str]:
+    """Each cell's place in the file goes through the same arrangement as its value."""
+    shape = grid.values.shape
+    bad = np.flatnonzero(~np.isfinite(gains).all(axis=1))
+    places = np.hstack([part[bad] for part in layout.arrange(np.arange(grid.values.size).reshape(shape))])
+    finite = np.isfinite(grid.values.ravel()[places].astype(np.complex128))
+    faults = {}
+    for realisation, place in zip(
+        bad.tolist(), places[np.arange(len(bad)), finite.argmin(axis=1)].tolist(), strict=True
+    ):
+        if len(shape) > 2:
+            where = f"entry {[int(index) for index in np.unravel_index(place, shape)]}"
+        else:
+            row, column = divmod(place, shape[-1] if shape else 1)
+            where = f"row {row + 1}, column {column + 1}"
+        faults[realisation] = grid.faults.get(place, f"{where} is not finite")
+        if len(bad) == len(gains):
+            raise BadFile(faults[realisation])
+    return faults
+
+
+def _doubts(gains: ComplexArray) -> list[str]:
+    """What real numbers that were read as whole gains may have been instead."""
+    count, relays = gains.shape
+    if gains.size > 2 and (gains.real < 0).all():
+        return ["read as real gains, though all are negative, as in dB; if they are gains, pass --real-columns gains"]
+    if relays % 2 == 0 and (count > 1 or (gains.real < 0).any()):
+        return [
+            f"read as {relays} real gains a row; --real-columns re-im pairs neighbours as real and imaginary parts, "
+            "--real-columns halves takes all the real parts first, and --real-columns gains keeps this reading"
+        ]
+    return []
+
+
+def _with_keywords(message: str) -> str:
+    """A message for a Python caller: `--real-columns re-im` becomes `real_columns="re-im"`."""
+
+    def keyword(flag: re.Match[str]) -> str:
+        name, value = flag[1].replace("-", "_"), flag[2] or ""
+        if set(value.split("|")) <= set(CHOICES.get(name, ())):
+            return f"{name}=" + " or ".join(f'"{word}"' for word in value.split("|"))
+        return f"{name}={value}" if re.fullmatch(r"N|-?\d+", value) else f"{name} {value}".rstrip()
+
+    names = "|".join(field.name.replace("_", "-") for field in dataclasses.fields(Hints))
+    return re.sub(rf"(?<!\S)--({names})(?: ([\w|-]+))?", keyword, message)
