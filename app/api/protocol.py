@@ -51,7 +51,8 @@ class Protocol(HttpToolsProtocol):
             return
         super().on_headers_complete()
         self._in_body = True
-        if not self.cycle.keep_alive:
+        if not (self.cycle.keep_alive and self.parser.should_keep_alive()):
+            self.cycle.keep_alive = False
             self.cycle.transport = cast(asyncio.Transport, _ClosedBy(self))
 
     def on_message_complete(self) -> None:

@@ -54,7 +54,7 @@ def cluster(address: str) -> Iterator[Executor]:
     try:
         import distributed
 
-        from ..workers.cluster import WarmUp
+        from ..workers.cluster import OneThread
     except ImportError:
         raise exits.Failure("--scheduler needs Dask: install the extra, relay-opt[dask]") from None
     if not re.match(SCHEDULER_ADDRESS, address):
@@ -68,7 +68,7 @@ def cluster(address: str) -> Iterator[Executor]:
         if not client.nthreads():
             exits.say("the cluster has no workers yet; waiting for one")
         try:
-            client.register_plugin(WarmUp())
+            client.register_plugin(OneThread())
         except Exception as error:  # whatever the scheduler or a worker raised
             raise exits.Failure(f"--scheduler: the cluster cannot run relay-opt ({error!r})", exits.FAILED) from None
         try:

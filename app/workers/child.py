@@ -16,7 +16,6 @@ from typing import NoReturn
 
 from .. import logs
 from . import compiling, frames, tasks
-from .interface import attempt
 
 _READY_WITHIN_SECONDS = 33
 
@@ -44,7 +43,7 @@ def main(control: socket.socket) -> None:
                 control.sendall(b"!")
                 if os.fork() == 0:
                     control.close()
-                    _work(line)
+                    _work(line, compilers)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     os.killpg(os.getpid(), signal.SIGTERM)
     with contextlib.suppress(ChildProcessError):
@@ -56,14 +55,14 @@ def _settle() -> None:
     gc.freeze()  # or each worker's first full collection would copy every shared page
 
 
-def _work(line: socket.socket) -> NoReturn:
+def _work(line: socket.socket, compilers: socket.socket | None) -> NoReturn:
     try:
         line.setblocking(True)
         tasks.rehearse()
         line.sendall(frames.pack(os.getpid()))
         calls = line.makefile("rb")
         while True:
-            line.sendall(frames.pack(attempt(*frames.read(calls))))
+            line.sendall(frames.pack(compiling.attempt_beside(compilers, *frames.read(calls))))
     except (EOFError, ConnectionError):
         pass
     except BaseException:

@@ -27,29 +27,25 @@ _VACANCY_SECONDS = 6.0  # how long calls wait for a worker once none is left: en
 _NO_SCHEDULER = "The Dask scheduler cannot be reached."
 
 
-async def _prepare() -> None:
-    """On a worker: load the solvers, and keep them to one thread."""
+class OneThread(distributed.WorkerPlugin):
+    """Keeps the numerical libraries of each worker, present or future, to one thread."""
+
+    name = "relay-opt-one-thread"
+    idempotent = True
+
+    def setup(self, worker: distributed.Worker) -> None:
+        _use_one_thread()
+
+
+def _use_one_thread() -> None:
     os.environ.update(ONE_THREAD)  # for the libraries that have yet to start their threads
-    await asyncio.to_thread(tasks.warm_up)
     threadpoolctl.threadpool_limits(1)
 
 
-class WarmUp(distributed.WorkerPlugin):
-    """For a client that lets Dask choose among all workers: prepares each, present or future, before any task."""
-
-    name = "relay-opt-warm-up"
-    idempotent = True
-
-    async def setup(self, worker: distributed.Worker) -> None:
-        # A worker that joins says that it is running before its plugins are set up, and would be given tasks.
-        running = worker.status == distributed.Status.running
-        if running:
-            worker.status = distributed.Status.paused
-        try:
-            await _prepare()
-        finally:
-            if running and worker.status == distributed.Status.paused:
-                worker.status = distributed.Status.running
+async def _prepare() -> None:
+    """On a worker: load the solvers."""
+    _use_one_thread()
+    await asyncio.to_thread(tasks.warm_up)
 
 
 class Cluster(Workers):

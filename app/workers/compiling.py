@@ -12,7 +12,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable, Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import joblib
 
@@ -20,6 +20,7 @@ from relay_opt import warm
 from relay_opt.kernels import cache
 
 from . import tasks
+from .interface import NotCompiled, Outcome, attempt
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +46,15 @@ def warm_up(seconds: float, private: socket.socket | None = None) -> socket.sock
         step()
     tasks.rehearse()
     return None
+
+
+def attempt_beside(compilers: socket.socket | None, function: Callable[..., Any], args: tuple[Any, ...]) -> Outcome:
+    """In a worker: `attempt`, but leave a missing kernel to `compilers` for as long as they are at work."""
+    if compilers is None or select.select([compilers], [], [], 0)[0]:
+        return attempt(function, args)
+    with contextlib.suppress(cache.NotCached), cache.loading_only():
+        return attempt(function, args)
+    return None, NotCompiled()
 
 
 def finish(compilers: socket.socket) -> None:

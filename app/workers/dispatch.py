@@ -15,7 +15,7 @@ from relay_opt.errors import TimeLimitExceeded
 from ..settings import Settings
 from . import tasks
 from .batch import Batch
-from .interface import Defect, T, Unavailable, WorkerLost, Workers
+from .interface import Defect, NotCompiled, T, Unavailable, WorkerLost, Workers
 from .local import LocalPool
 from .tasks import Answer, Job, Slice
 from .template import Template
@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 
 _SCREEN_AFTER_SECONDS = 0.2
 _OVERRUN_SECONDS = 0.25
+_COMPILING_SECONDS = 0.5  # between the tries of a call whose solver is being compiled
+_NOTHING_DONE = Slice(0, Answer(b"", {}), [])
 
 
 class Dispatcher:
@@ -58,21 +60,25 @@ class Dispatcher:
                 task.cancel()
 
     async def answer(self, job: Job, body: bytes, arrived: float) -> Answer:
-        """One request's answer. Its time limit counts from `arrived`, on the event loop's clock."""
+        """One request's answer. Its time limit counts from `arrived`, on the event loop's clock.
+
+        Waiting for a solver to be compiled holds no worker, and counts only against a limit that the request sets.
+        """
         with self._admission():
-            limit = self._settings.time_limit_s
+            limit, own_limit = self._settings.time_limit_s, None
             if tasks.may_set_time_limit(body):
                 async with within(limit, arrived):
-                    limit = min(limit, await self._own_time_limit(body) or limit)
-            async with within(limit, arrived):
-                if not self.turns.take_now("single"):
-                    with watched(lambda: self._screen(job, body), after=_SCREEN_AFTER_SECONDS):
-                        await self.turns.take("single")
+                    own_limit = await self._own_time_limit(body)
+                limit = min(limit, own_limit or limit)
+            start, clock = arrived, asyncio.get_running_loop().time
+            while True:
                 try:
-                    seconds = arrived + limit - asyncio.get_running_loop().time()
-                    return await self._run(self.workers, tasks.answer, job, body, seconds)
-                finally:
-                    self.turns.give_back("single")
+                    return await self._solve(job, body, limit, start)
+                except NotCompiled:
+                    if own_limit and clock() + 2 * _COMPILING_SECONDS > start + limit:
+                        raise
+                await asyncio.sleep(_COMPILING_SECONDS)
+                start = arrived if own_limit else clock()
 
     async def answer_batch(self, body: bytes, arrived: float) -> Answer:
         """A batch's answer. Each item also has the time limit of a design, from when a worker starts on it."""
@@ -111,22 +117,38 @@ class Dispatcher:
         with contextlib.suppress(WorkerLost):  # the worker will validate it anyway
             await self.clerk.run(tasks.screen, job, body)
 
+    async def _solve(self, job: Job, body: bytes, limit: float, start: float) -> Answer:
+        async with within(limit, start):
+            if not self.turns.take_now("single"):
+                with watched(lambda: self._screen(job, body), after=_SCREEN_AFTER_SECONDS):
+                    await self.turns.take("single")
+            try:
+                seconds = start + limit - asyncio.get_running_loop().time()
+                return await self._run(self.workers, tasks.answer, job, body, seconds)
+            finally:
+                self.turns.give_back("single")
+
     async def _solve_slice(self, end: float, items: list[bytes], first: int) -> Slice:
         seconds = self._settings.time_limit_s, self.workers.slice_seconds
         try:
             async with asyncio.timeout_at(end if end < math.inf else None):
                 await self.turns.take("batch")
         except TimeoutError:
-            return Slice(0, Answer(b"", {}), [])
+            return _NOTHING_DONE
         try:
             now = asyncio.get_running_loop().time()
             async with within(sum(seconds) + _OVERRUN_SECONDS, now):
                 solved = await self._run(self.workers, tasks.answer_slice, items, first, *seconds, end - now)
+        except NotCompiled:
+            solved = None
         except Defect as defect:
             log.error("batch_item_failed", extra={"fields": {"trace": defect.trace}})
             raise
         finally:
             self.turns.give_back("batch")
+        if solved is None:
+            await asyncio.sleep(_COMPILING_SECONDS)
+            return _NOTHING_DONE
         for trace in solved.traces:
             log.error("batch_item_failed", extra={"fields": {"trace": trace}})
         return solved

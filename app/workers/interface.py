@@ -16,6 +16,13 @@ class Unavailable(RelayOptError):
     """There is no room or no worker now. The same request may succeed later."""
 
 
+class NotCompiled(Unavailable):
+    """The call needs a kernel that another process is still compiling."""
+
+    def __init__(self, message: str = "The server has just started, and is still compiling this solver.") -> None:
+        super().__init__(message)
+
+
 class WorkerLost(RelayOptError):
     """The worker died during the call."""
 

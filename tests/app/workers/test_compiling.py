@@ -2,13 +2,19 @@
 
 import asyncio
 import json
+import os
 import subprocess
 import sys
+import time
 
 import pytest
 
+from app.examples import PROBLEM
 from app.workers import template
 from app.workers.template import Template
+from tests.support.http import finish, in_flight
+from tests.support.requests import timeless
+from tests.support.server import STARTUP_SECONDS, Server, wait_until
 
 PROGRAM = """
 import json, os, pathlib, select, time
@@ -86,3 +92,42 @@ line.recv(1)
 
     monkeypatch.setattr(template, "_spawn", spawn)
     asyncio.run(scenario())
+
+
+SLOW_COMPILER = """
+import os, sys, time
+if "app.workers.child" in sys.orig_argv:
+    from app.workers import compiling
+    from relay_opt.kernels import cache
+    warm_up, load = compiling.warm_up, cache.Entries.load_overload
+
+    def load_once_allowed(self, *args):
+        while self._name.startswith("lines.") and not os.path.exists(os.environ["GATE"]):
+            if not cache._may_compile.get():
+                raise cache.NotCached
+            time.sleep(0.02)
+        return load(self, *args)
+
+    compiling.warm_up, cache.Entries.load_overload = lambda _, private: warm_up(0, private), load_once_allowed
+"""
+
+
+def test_a_request_waits_for_its_kernel_without_a_worker_and_outside_the_time_limit(server, tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text(SLOW_COMPILER)
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(tmp_path), *sys.path]))
+    monkeypatch.setenv("GATE", str(tmp_path / "gate"))
+    audited = PROBLEM | {"monte_carlo": {"samples": 500, "estimator": "conditional"}}
+    expected = timeless(server.client.post("/design", json=audited).json())
+    with (
+        Server(workers=1, time_limit_s=3) as cold,
+        in_flight(cold, audited) as single,
+        in_flight(cold, {"requests": [audited] * 2}, "/design/batch") as batch,
+    ):
+        time.sleep(0.5)
+        hurried = cold.client.post("/design", json=audited | {"time_limit_s": 3})
+        assert (hurried.status_code, "still compiling" in hurried.text) == (503, True)
+        time.sleep(1)
+        assert cold.client.post("/design", json=PROBLEM).json()["status"] == "solved"
+        (tmp_path / "gate").touch()
+        assert [timeless(finish(request)[1]) for request in (single, batch)] == [expected, [expected] * 2]
+        assert wait_until(lambda: cold.events("compiled"), STARTUP_SECONDS)[0]["complete"]

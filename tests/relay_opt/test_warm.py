@@ -1,0 +1,43 @@
+"""After `warm_up`, nothing is left to compile or load. It takes a fresh process to see that."""
+
+import subprocess
+import sys
+
+PROGRAM = """
+import pickle
+import numpy as np
+import relay_opt
+from app.examples import PROBLEM
+from relay_opt.kernels import cache
+
+relay_opt.warm_up()
+load = cache.Entries.load_overload
+cache.Entries.load_overload = lambda self, *args: print(self._name, args[0]) or load(self, *args)
+
+link = relay_opt.Problem.read(PROBLEM)
+pairs = {"sources": [{"f": link.f}, {"f": link.g}], "receivers": [{"g": link.g}, {"g": link.f}]}
+problems = [
+    link,
+    link.replace(snr_target_db=40),
+    link.replace(relay_power_limit=2.2),
+    relay_opt.Problem.read(PROBLEM | {"f": [1], "g": [1], "snr_target_db": 3}),
+    link.replace(f_error_cov=0.001 * (np.eye(4) + 1)),
+    link.replace(direct=0.1j, direct_error_var=1e-4),
+    link.replace(f=None, g=None, snr_target_db=3, **pairs),
+]
+for problem in pickle.loads(pickle.dumps(problems)):
+    for method in relay_opt.METHODS:
+        try:
+            relay_opt.check_design(problem, method)
+        except relay_opt.InvalidInput:  # not every method takes every network
+            continue
+        result = pickle.loads(pickle.dumps(relay_opt.design(problem, method)))
+        for estimator in ("counting", "conditional") if result.status == "solved" else ():
+            relay_opt.estimate_outage(problem, result.w, 100, estimator=estimator)
+print("done")
+"""
+
+
+def test_unpickled_problems_of_every_kind_need_no_other_kernel():
+    done = subprocess.run([sys.executable, "-c", PROGRAM], capture_output=True, text=True)
+    assert done.stdout == "done\n", done.stderr
