@@ -40,10 +40,13 @@ class Cones:
     spread: sparse.csr_array
     blocks: tuple[sparse.csr_array, ...]
 
+    def dip(self, x: RealArray) -> float:
+        """max(0, −λ_min(R)) at x."""
+        return max([0.0, *(-np.linalg.eigvalsh(unpack(block @ x))[0] for block in self.blocks)])
+
     def value(self, x: RealArray) -> float:
         """φ at x."""
-        dip = max([0.0, *(-np.linalg.eigvalsh(unpack(block @ x))[0] for block in self.blocks)])
-        return float(self.mean @ x - np.linalg.norm(self.spread @ x) - dip)
+        return float(self.mean @ x - np.linalg.norm(self.spread @ x) - self.dip(x))
 
 
 class Form(Protocol):

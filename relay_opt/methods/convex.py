@@ -17,8 +17,9 @@ from relay_opt.options import Options
 from relay_opt.problem import to_db
 from relay_opt.result import Randomization, Relaxation
 from relay_opt.scaling import Link
-from relay_opt.solvers import conic, direct, polish, priced
+from relay_opt.solvers import conic, direct, priced
 from relay_opt.solvers.direct import Direction
+from relay_opt.solvers.polish import Polisher
 from relay_opt.solvers.relaxed import CAP_MARGIN, Relaxed
 from relay_opt.values import ComplexArray, RealArray
 
@@ -103,7 +104,7 @@ class Convex:
             return free
         if free.bound > caps.sum():
             return Relaxed(math.inf, free.factors[:0], free.engine)
-        relaxed = priced.solve(form, free) if isinstance(form, ReducedForm) and not link.direct else None
+        relaxed = priced.solve(form, free) if isinstance(form, ReducedForm) else None
         if relaxed is None and link.relays <= self.max_conic_relays:
             relaxed = conic.solve(forms, caps)
         return relaxed
@@ -117,7 +118,7 @@ class Convex:
         """
         link, factors = forms[0].link, relaxed.factors
         eigenvalues = _eigenvalues(link.weights(factors))
-        rank = 1 if len(factors) == 1 else _rank(eigenvalues)
+        rank = 1 if len(factors) == 1 else max(_rank(eigenvalues), _rank_with_direct_path(link, factors))
         leading = _leading(link, relaxed)
         z, _ = rounding.cheapest(forms, leading)
         randomization: Randomization | None = None
@@ -138,7 +139,7 @@ class Convex:
             matrix = rows.T @ rows.conj()
         relaxation = Relaxation(relaxed.bound * link.unit, rank, eigenvalues, gap_db, relaxed.engine, matrix)
         if z is None or gap_db is None:
-            message = advice.no_beamformer(self.name) if _rank(_eigenvalues(factors)) > 1 else advice.ON_THE_EDGE
+            message = advice.no_beamformer(self.name) if _rank(_eigenvalues(factors)) > 1 or link.direct and rank > 1 else advice.ON_THE_EDGE
             return Outcome("no_beamformer", message, None, relaxation, randomization)
         return Outcome("solved", advice.solved(self.name, gap_db), verified(forms, z), relaxation, randomization)
 
@@ -193,13 +194,14 @@ def _leading(link: Link, relaxed: Relaxed) -> NDArray[Any]:
 
 def _polish(forms: Sequence[Form], relaxed: Relaxed, best: NDArray[Any] | None, seed: int) -> NDArray[Any] | None:
     """The cheapest of `best` and of local searches from it, from the leading eigenvector, and from a few draws."""
-    link, rules = forms[0].link, [form.cones() for form in forms]
+    link = forms[0].link
+    polisher = Polisher(link, [form.cones() for form in forms], relaxed.bound)
     draws = next(rounding.draws_from(forms, relaxed.factors, _SPARE_STARTS, seed))
     starts = [*([] if best is None else [best]), *_leading(link, relaxed), *draws]
     for at, start in enumerate(starts):
         if best is not None and rounding.cost(link, best) <= relaxed.bound * (_TIGHT if at < 2 else _CLOSE):
             break
-        z, _ = rounding.cheapest(forms, polish.improve(link, rules, start)[None])
+        z, _ = rounding.cheapest(forms, polisher.improve(start)[None])
         if z is not None and (best is None or rounding.cost(link, z) < rounding.cost(link, best)):
             best = z
     return best
@@ -213,6 +215,14 @@ def _eigenvalues(rows: ComplexArray) -> RealArray:
     else:
         eigenvalues[: len(rows)] = np.linalg.svd(rows, compute_uv=False) ** 2
     return eigenvalues
+
+
+def _rank_with_direct_path(link: Link, factors: NDArray[Any]) -> int:
+    """The rank of W with its row for a direct path, which counts as much as all the relays. 1 without one."""
+    if not link.direct:
+        return 1
+    rows = link.weights(factors)
+    return _rank(_eigenvalues(np.c_[rows, np.linalg.norm(rows) * factors[:, -1]]))
 
 
 def _rank(eigenvalues: RealArray) -> int:

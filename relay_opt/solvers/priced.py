@@ -30,23 +30,26 @@ def solve(form: ReducedForm, free: Relaxed) -> Relaxed | None:
     """The optimum within the caps, given the one without. None unless that is proven, at rank one, or infeasible."""
     from scipy.optimize import minimize  # slow to import, and needed only when a cap binds
 
-    caps = form.link.caps
+    link, caps = form.link, form.link.caps
     assert caps is not None
     tight = caps * (1 - CAP_MARGIN)
     unit = np.sqrt(free.bound / np.minimum(caps, free.bound))  # evens out the bound's curvature in the prices
-    bound, weights = free.bound, free.factors[0]
+    bound, weights = free.bound, free.factors[0, : len(caps)]
+    fixed = np.ones(len(link.f) - len(caps))  # a direct path's weight
 
     def loss(x: RealArray) -> tuple[float, RealArray]:
         nonlocal bound, weights
         deadline.check()
         prices = 1 + unit * x
-        relaxed = _at_prices(form, prices)
+        charged = _at_prices(form, np.r_[prices, fixed])
+        relaxed = solve_beside_direct_path(charged) if link.direct else direct.solve(charged).relaxed
         if relaxed is None or relaxed.infeasible:
             raise _Stop
         if relaxed.bound > (prices @ caps) * (1 + 1e-12):
             bound = math.inf
             raise _Stop
-        bound, weights = max(bound, relaxed.bound - float((prices - 1) @ caps)), relaxed.factors[0] / np.sqrt(prices)
+        bound = max(bound, relaxed.bound - float((prices - 1) @ caps))
+        weights = relaxed.factors[0, : len(caps)] / np.sqrt(prices)
         excess = weights**2 - tight
         if (excess <= CAP_MARGIN / 2 * caps).all() and weights @ weights <= bound * (1 + GOOD_GAP / 2):
             raise _Stop
@@ -59,8 +62,7 @@ def solve(form: ReducedForm, free: Relaxed) -> Relaxed | None:
         )
     if bound == math.inf:
         return Relaxed(math.inf, weights[:0], "direct")
-    z, _ = rounding.cheapest([form], weights[None])
-    return Relaxed(bound, z[None], "direct") if z is not None and z @ z <= bound * (1 + GOOD_GAP) else None
+    return _attained(form, np.r_[weights, fixed][None], bound)
 
 
 def solve_beside_direct_path(form: ReducedForm) -> Relaxed | None:
@@ -69,10 +71,10 @@ def solve_beside_direct_path(form: ReducedForm) -> Relaxed | None:
     At a price p for the direct path, the relays need at least P(p) − p. The reciprocal of its weight is nearly linear
     in p, which suits the secant method. A path that does more harm than good has no positive price, and gets None.
     """
-    link, prices = form.link, np.ones(len(form.link.f))
-    last = None
+    link = dataclasses.replace(form.link, caps=None)
+    prices, last = np.ones(len(link.f)), None
     for _ in range(_MOST_PRICES):
-        relaxed, price = _at_prices(form, prices), prices[-1]
+        relaxed, price = direct.solve(_at_prices(form, prices)).relaxed, prices[-1]
         if relaxed is None or relaxed.infeasible:
             return relaxed
         weights, bound = relaxed.factors / np.sqrt(prices), relaxed.bound - price
@@ -80,9 +82,8 @@ def solve_beside_direct_path(form: ReducedForm) -> Relaxed | None:
             return None
         miss = 1 / weights[0, -1] - 1
         if bound > 0 and miss * miss < 1e-12 * min(1.0, bound / price):
-            z, _ = rounding.cheapest([form], rounding.beside_direct_path(link, weights, bound))
-            closed = z is not None and rounding.cost(link, z) <= bound * (1 + GOOD_GAP)
-            return Relaxed(bound, z[None], "direct") if z is not None and closed else None
+            uncapped = ReducedForm(link, form.constraint)
+            return _attained(uncapped, rounding.beside_direct_path(link, weights, bound), bound)
         slope = (miss + 1) / price if last is None else (miss - last[1]) / (price - last[0])
         if not 0 < slope < math.inf:
             return None
@@ -92,10 +93,18 @@ def solve_beside_direct_path(form: ReducedForm) -> Relaxed | None:
     return None
 
 
-def _at_prices(form: ReducedForm, prices: RealArray) -> Relaxed | None:
-    """The direct solver's answer in units of cost. A relay that pays p for its power has 1/p of the power gain."""
+def _attained(form: ReducedForm, direction: RealArray, bound: float) -> Relaxed | None:
+    """The optimum, if weights along the one row of `direction` come close enough to `bound`."""
+    z, _ = rounding.cheapest([form], direction)
+    if z is None or rounding.cost(form.link, z) > bound * (1 + GOOD_GAP):
+        return None
+    return Relaxed(bound, z[None], "direct")
+
+
+def _at_prices(form: ReducedForm, prices: RealArray) -> ReducedForm:
+    """`form` in units of cost. A relay that pays p for its power has 1/p of the power gain."""
     link = form.link
     weakened = dataclasses.replace(
         link, f=link.f / np.sqrt(prices), f_var=link.f_var / prices, noise=link.noise / prices
     )
-    return direct.solve(ReducedForm(weakened, form.constraint)).relaxed
+    return ReducedForm(weakened, form.constraint)
