@@ -14,6 +14,12 @@ SIGNAL, SIGNAL_SLOPE, NOISE, NOISE_SLOPE = range(4)
 MISS, DENSITY, TOWARD, SQUARE = range(4)
 
 
+@kernel
+def normals(rng: np.random.Generator, rows: int, columns: int) -> RealArray:
+    """`rng.standard_normal((rows, columns))`, in half of NumPy's time."""
+    return rng.standard_normal((rows, columns))
+
+
 @kernel(fastmath={"contract"})
 def place(
     white: ComplexArray, mix: ComplexArray, centre: ComplexArray, step: ComplexArray, along: ComplexArray

@@ -3,6 +3,7 @@
 import numpy as np
 
 from relay_opt import deadline
+from relay_opt.kernels import lines
 from relay_opt.outage.channels import Channels
 from relay_opt.outage.intervals import Tally
 from relay_opt.outage.proposal import Proposal
@@ -33,7 +34,7 @@ def tally(proposal: Proposal, samples: int, rng: np.random.Generator) -> Tally:
     result, chunk = Tally(proposal.width), draws_at_once(proposal)
     for done in range(0, samples, chunk):
         deadline.check()
-        result.add(proposal.outages(rng.standard_normal((proposal.rows, 2 * min(chunk, samples - done)))))
+        result.add(proposal.outages(lines.normals(rng, proposal.rows, 2 * min(chunk, samples - done))))
     return result
 
 

@@ -7,7 +7,7 @@ from scipy.special import betaincinv
 
 from relay_opt.values import RealArray
 
-_ACCURACY = 1e-8  # of each sample, relative
+ACCURACY = 1e-8  # of each sample, relative
 
 
 def clopper_pearson(misses: int, samples: int, confidence: float) -> tuple[float, float]:
@@ -50,7 +50,7 @@ class Tally:
         """
         count = count or self.count
         if count < 2:
-            return self.width + _ACCURACY * self.mean
+            return self.width + ACCURACY * self.mean
         log = math.log(2 / risk)
         sampling = math.sqrt(2 * self.variance * log / count) + 7 * self.width * log / (3 * (count - 1))
-        return sampling + _ACCURACY * self.mean
+        return sampling + ACCURACY * self.mean

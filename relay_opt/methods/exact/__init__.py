@@ -1,111 +1,111 @@
-"""`exact`: the least power under the true outage, with a statistical certificate."""
+"""`exact`: the least power under the true outage, with a statistical certificate. docs/sampling.md describes it."""
 
-import contextlib
+import dataclasses
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from relay_opt import advice, rounding
-from relay_opt.errors import SolverError
-from relay_opt.methods import impossible
-from relay_opt.methods.base import Method, Outcome
-from relay_opt.methods.exact import lone
-from relay_opt.methods.exact.certificate import CONFIDENCE, certify
-from relay_opt.methods.exact.search import Search
-from relay_opt.methods.moment import CANTELLI, CHEBYSHEV_ABOVE, M4
-from relay_opt.methods.nominal import NR
+from relay_opt.methods.base import Outcome
+from relay_opt.methods.exact import lone, search
+from relay_opt.methods.exact.certificate import Judge
+from relay_opt.methods.exact.steering import MOST_ASKED, Design, Family, Steering
+from relay_opt.methods.tangent import TANGENT
+from relay_opt.methods.tangent.search import find
 from relay_opt.options import Options
 from relay_opt.outage.channels import Channels
 from relay_opt.result import Certificate
-from relay_opt.scaling import Scaled
-from relay_opt.values import ComplexArray
+from relay_opt.scaling import Link
+from relay_opt.values import RealArray
 
-_USUAL_AIM = 0.975
-_CLOSE_AIM = 0.995
-_NEAR_THE_EDGE = 0.5  # how far ln(outage) lies from the least that any power reaches; nearer, the direction is delicate
-_NEARLY_ALONE = 0.9  # one relay's share of the power
-_WORTH_A_PROOF = 10 ** (-0.05 / 10)  # a proof for one relay replaces a sampled certificate if it saves 0.05 dB
+_WORTH_SAMPLING = 10 ** (-0.02 / 10)
+_LADDER = (1.3, 3, 10, 100, 1000)  # times max_outage. Past that, no test is sharp enough to pass
+import os
+_DEEP_FADE = float(os.environ.get("DEEP", 0.7))  # the true outage over tangent's, below which its direction is not the best
+_DEAR = float(os.environ.get("DEAR", 1.0))  # and the same for the price of outage, above this
+_WIDE_SLACK = 0.1
 
-
-def _solve(network: Scaled, outage: float, options: Options) -> Outcome:
-    if not (network.f_var.any() or network.g_var.any()):
-        return _without_errors(network, outage, options)
-    for floor, cause, remedy in (
-        (impossible.floor_from_relay_noise(network), "relay noise and the first hop's error leave", "add relays"),
-        (impossible.floor_from_caps(network), "relay_power_limit leaves", "raise the limits"),
-    ):
-        if floor > outage:
-            return Outcome("infeasible", advice.outage_floor(network, cause, remedy, floor))
-
-    # A design with a proof is one that this method must match, and a start for its search.
-    proven = _proven_designs(network, outage, options)
-    designs = [(w, Certificate(outage, CONFIDENCE, 0)) for w in proven]
-
-    channels = Channels.of(network)
-    search = Search(channels, _USUAL_AIM * outage)
-    point = free = search.free([network.scaled(w) for w in proven if network.correlated])
-    if abs(free.level.value) < _NEAR_THE_EDGE * free.level.sensitivity:
-        point = free = Search(channels, _CLOSE_AIM * outage, effort=16).polish(free)
-    capped = free.level.value > 0 and _past_caps(network, free.on_target)
-    if capped:
-        point = search.capped(free)
-    certified = certify(channels, point, outage, options.seed) if point.level.value > 0 else None
-    if certified is not None:
-        designs.append((network.weights(certified[0]), certified[1]))
-    if (z := _lone_design(network, outage, None if certified is None else certified[0])) is not None:
-        designs.append((network.weights(z), Certificate(outage, CONFIDENCE, 0)))
-
-    if designs:
-        w, certificate = min(designs, key=lambda design: network.problem.received_power @ abs(design[0]) ** 2)
-        return Outcome("solved", advice.certified(certificate), w, certificate=certificate)
-    if capped:
-        return Outcome("no_beamformer", advice.capped(network, "exact", free.on_target[None], False))
-    return Outcome("no_beamformer", advice.not_found(network))
+_Certified = tuple[NDArray[Any], Sequence[Certificate]]
 
 
-def _proven_designs(network: Scaled, outage: float, options: Options) -> list[ComplexArray]:
-    """What `cantelli` finds, and `m4` where that can do better. The search needs neither to succeed."""
-    designs = []
-    for method in (CANTELLI,) if outage > CHEBYSHEV_ABOVE else (CANTELLI, M4):
-        with contextlib.suppress(SolverError):
-            w = method.solve([network], options).w
-            if w is not None:
-                designs.append(w)
-    return designs
+def _solve(links: Sequence[Link], options: Options) -> Outcome:
+    proven, first = TANGENT.solve(links, options), links[0]
+    uncertain = any(np.any(each) for link in links for each in (link.f_var, link.g_var, link.others_var))
+    if proven.status != "infeasible" and uncertain and (proven.w is None or proven.w.any()):
+        found = _sampled(links, None if proven.w is None else first.scaled(proven.w), options.seed)
+        if found is not None:
+            w = first.weights(found[0])
+            return Outcome("solved", advice.all_certified(links, found[1], not w.any()), w, certificates=found[1])
+    return dataclasses.replace(proven, message=proven.message.replace(advice._try_another("tangent"), ""))
 
 
-def _lone_design(network: Scaled, outage: float, rival: NDArray[Any] | None) -> NDArray[Any] | None:
-    """One relay's design, if the search found nothing or much the same. Near the edge, sampling costs much power."""
-    if rival is None:
-        return lone.design(network, lone.most_reliable(network), outage)
-    powers = rounding.powers(rival)
-    if powers.max() < _NEARLY_ALONE * powers.sum():
-        return None
-    z = lone.design(network, int(powers.argmax()), outage)
-    return z if z is not None and z @ z < _WORTH_A_PROOF * powers.sum() else None
+def _sampled(links: Sequence[Link], proven: NDArray[Any] | None, seed: int) -> _Certified | None:
+    """Weights that save enough on the `proven` ones, with their certificates."""
+    first, searchable = links[0], search.suits(links)
+    rival = math.inf if proven is None else _WORTH_SAMPLING * rounding.cost(first, proven)
+    steering = Steering([Channels.of(link) for link in links], _tangent_family(links, seed), rival)
+    start = _start(steering, proven)
+    plans: list[tuple[Steering, Design | None]] = []
+    if searchable and start is not None and (proven is None or _is_deep(steering, start)):
+        plans.append(_searched(steering.channels[0], start.z, rival))
+    if start is not None and all(design is None or design.slacks[0] > _WIDE_SLACK for _, design in plans):
+        plans.append((steering, steering.settle(start)))
+    ranked = sorted(((by, design) for by, design in plans if design is not None), key=lambda plan: plan[1].power)
+
+    judge, alone = Judge(first, seed), None
+    if first.problem.single_link and not first.direct and first.relays and (proven is None or plans[0][0] is not steering):
+        alone = lone.instead_of(first, ranked[0][1].z if ranked else proven)
+    for by, design in ranked:
+        by.rival = rival if alone is None else min(rival, alone @ alone)
+        if design.power < by.rival and (found := by.certify(design, judge)) is not None:
+            return found
+    return None if alone is None or alone @ alone >= rival else (alone, [Certificate(first.outage, 1.0, 0)])
 
 
-def _past_caps(network: Scaled, z: NDArray[Any]) -> bool:
-    return network.caps is not None and bool(np.any(rounding.powers(z) > network.caps))
+def _tangent_family(links: Sequence[Link], seed: int) -> Family:
+    def design(asked: RealArray, near: NDArray[Any] | None) -> NDArray[Any] | None:
+        aimed = [dataclasses.replace(link, outage=outage) for link, outage in zip(links, asked.tolist(), strict=True)]
+        found = find(aimed, start=near, strict=False, seed=seed, most_starts=4)
+        return None if found is None else found.z
+
+    return design
 
 
-def _without_errors(network: Scaled, outage: float, options: Options) -> Outcome:
-    """The outage is 0 or 1, so `nr` is exact."""
-    nominal = NR.solve([network], options)
-    if nominal.w is None:
-        return Outcome(nominal.status, nominal.message.replace(" nr ", " exact "))
-    certificate = Certificate(0.0, CONFIDENCE, 0)
-    return Outcome("solved", advice.certified(certificate), nominal.w, certificate=certificate)
+def _start(steering: Steering, proven: NDArray[Any] | None) -> Design | None:
+    """The first design of tangent's family, at `max_outage` if it has one there."""
+    if proven is not None:
+        z = proven if steering.channels[0].link.others is None else steering.family(steering.allowed, proven)
+        return steering.start(proven if z is None else z, steering.allowed)
+    for factor in _LADDER:
+        asked = np.minimum(factor * steering.allowed, MOST_ASKED)
+        if (z := steering.family(asked, None)) is not None:
+            return steering.start(z, asked)
+        if asked.min() == MOST_ASKED:
+            break
+    return None
 
 
-EXACT = Method(
+def _is_deep(steering: Steering, start: Design) -> bool:
+    return start.outages[0] < _DEEP_FADE * start.asked[0] or steering.price > _DEAR
+
+
+def _searched(channels: Channels, near: NDArray[Any], rival: float) -> tuple[Steering, Design | None]:
+    """The design along the direction that is best on sampled draws."""
+    steering = Steering([channels], search.family(channels, near), rival)
+    for share in (0.98, 1.0):
+        if (z := steering.family(share * steering.allowed, None)) is not None:
+            return steering, steering.settle(steering.start(z, share * steering.allowed))
+    return steering, None
+
+
+EXACT = dataclasses.replace(
+    TANGENT,
     name="exact",
     guarantee="statistical",
-    summary="Minimises power under the true outage, and certifies the result on fresh draws at 99.9% confidence.",
-    choose_when="You want the least power and the most channels served, and can wait tens of milliseconds.",
+    summary="Starts from tangent, spends the rest of max_outage by sampling, and certifies that at 99.9% confidence.",
+    choose_when="You want the last tenths of a dB, more under interference, or the few channels that tangent refuses.",
     solve=_solve,
-    max_relays=64,
-    min_outage=1e-6,
-    max_outage=0.5,
 )

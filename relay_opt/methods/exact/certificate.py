@@ -1,94 +1,97 @@
-"""From a direction to certified weights: set their scale on quasi-random draws, and then test them on fresh ones.
+"""The test of a design on fresh draws, and how far below `max_outage` a design must aim to pass it.
 
-Nothing is tuned on the draws of a test. A failed test is followed by one on new draws, and the risks of all tests add
-up to less than 1 − CONFIDENCE, with room for `max_snr` to design at many targets and keep the best.
+Nothing is tuned on the draws of a test. A failed test is followed by one on new draws, and the risks of all tests on all
+links add up to less than 1 − CONFIDENCE, with room for `max_snr` to design at many targets and keep the best.
 """
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from relay_opt import limits, rounding
-from relay_opt.methods.exact.quantile import Quantile
-from relay_opt.methods.exact.search import Point
+from relay_opt import deadline, limits
+from relay_opt.kernels import lines
+from relay_opt.methods.exact.pilot import Pilot
+from relay_opt.methods.exact.wager import Wager, stake
 from relay_opt.outage import conditional
-from relay_opt.outage.channels import Channels
-from relay_opt.outage.intervals import Tally
-from relay_opt.outage.proposal import Proposal
+from relay_opt.outage.intervals import ACCURACY
 from relay_opt.problem import to_db
 from relay_opt.result import Certificate
+from relay_opt.scaling import Link
 
 CONFIDENCE = 0.999
-_TESTS = 4
 _STREAM = 2
 
-# The outage must aim below its budget by the width of the test. Take enough samples that this costs at most 4% of the
-# budget, and 0.06 dB of power if the work allows. Work is samples times relays.
-_SLACK = 0.04
-_POWER_LOSS = 0.014
-_WORK_FOR_POWER = 2**20
-_MOST_WORK = 2**23
+# Work is counted in the units of `Pilot.cost`, so that the same request always gets the same answer.
+_USUAL_SLACK = 0.035  # the share of the outage that a test may take, unless less would be over _USUAL_WORK
+_USUAL_LOSS = 0.007  # and the share of the power, 0.03 dB
+_NO_WORK, _USUAL_WORK, _MOST_WORK = 2**14, 2**20, 2**25
+_WORK_FOR_ALL_POWER = 2**28  # past the usual loss, 0.01 dB is worth about ten milliseconds
+_SLACKS = tuple(_USUAL_SLACK * 1.25**step for step in range(14, -18, -1))
+_PATIENCE = 3  # how many times its forecast a test may take
 
 
-def certify(channels: Channels, point: Point, outage: float, seed: int) -> tuple[NDArray[Any], Certificate] | None:
-    """Weights along `point` with a certificate that their outage is at most `outage`, if any pass."""
-    network = channels.link
-    # Each SNR target has a stream of its own, so a target chosen from earlier results is still tested on fresh draws.
-    target = round(1000 * (to_db(network.problem.linear_target) - limits.SNR_RANGE_DB[0]))
-    rng = np.random.default_rng([_STREAM, seed, target])
-    risk = (1 - CONFIDENCE) / limits.MAX_SNR_PROBES / 2
-    z, value = point.z, point.level.value
-
-    pilot = Quantile(channels, z, value, 2048)
-    samples = _samples(_forecast(pilot), risk, outage, point.level.sensitivity / value, network.relays)
-    if samples > 16 * 2048:
-        pilot = Quantile(channels, z, value, min(2 ** int(math.log2(samples / 8)), 2 ** int(18 - math.log2(len(z)))))
-    evidence, aim = _forecast(pilot), 1.0
-    for _ in range(_TESTS):
-        aim *= _aim(evidence, risk, outage, samples, pilot.lines.count)
-        fitted = _fit(pilot, z, aim * outage)
-        if fitted is None:
-            return None
-        evidence = conditional.tally(Proposal(channels, fitted), samples, rng)
-        bound = evidence.upper(risk)
-        if bound <= outage:
-            return fitted, Certificate(bound, CONFIDENCE, samples)
-        aim *= outage / max(evidence.mean, aim * outage)
-        samples, risk = min(2 * samples, max(samples, _MOST_WORK // network.relays)), risk / 2
-    return None
+def _risk(test: int, links: int) -> float:
+    """The risk that each link has in test number `test`, from 1."""
+    return (1 - CONFIDENCE) / limits.MAX_SNR_PROBES / links / 2**test
 
 
-def _forecast(pilot: Quantile) -> Tally:
-    tally = Tally(pilot.proposal.width)
-    tally.add(pilot.proposal.outages(pilot.normals))
-    return tally
+def samples_for(pilot: Pilot, slack: float, links: int) -> float:
+    """About how many samples a test takes, for weights like the pilot's that leave it this share of the outage."""
+    forecast = pilot.forecast
+    if not forecast.width:
+        return 0.0
+    mean = max(forecast.mean, 1e-9 * forecast.width, 1e-100)
+    span = max(min(forecast.width / mean, 1 / pilot.allowed) - 1, 1e-3)
+    return -math.log(_risk(1, links)) / stake(slack / (1 - slack), forecast.variance / mean**2, span)[1]
 
 
-def _aim(evidence: Tally, risk: float, outage: float, samples: int, pilots: int) -> float:
-    """The share of `outage` to aim for, so that a test with `samples` is very likely to pass."""
-    luck = math.sqrt(evidence.variance) * (2 / math.sqrt(samples) + 0.3 / math.sqrt(pilots))
-    return 1 / (1 + 1e-3 + (evidence.reach(risk, samples) + luck) / max(evidence.mean, 1e-3 * outage))
+def slack_for(pilot: Pilot, price: float, links: int) -> float:
+    """The share of the outage to leave for the test, which weighs power against work.
 
-
-def _samples(evidence: Tally, risk: float, outage: float, power_per_outage: float, relays: int) -> int:
-    """How many samples to test with. `power_per_outage` is −d ln(power) / d ln(outage)."""
-    samples = 4096
-    while samples * relays < _MOST_WORK:
-        slack = 1 - _aim(evidence, risk, outage, samples, max(2048, samples // 8))
-        if slack <= _SLACK and (slack * power_per_outage <= _POWER_LOSS or samples * relays >= _WORK_FOR_POWER):
+    `price` is −d ln(power) / d ln(outage).
+    """
+    best, least = _SLACKS[0], math.inf
+    for slack in _SLACKS:
+        work, loss = pilot.cost * samples_for(pilot, slack, links), -price * math.log1p(-slack)
+        if work > _MOST_WORK / math.sqrt(links):
             break
-        samples = 1024 * math.ceil(1.2 * samples / 1024)
-    return samples
+        if loss + links * work / _WORK_FOR_ALL_POWER < least or (slack >= _USUAL_SLACK and work <= _USUAL_WORK):
+            best, least = slack, loss + links * work / _WORK_FOR_ALL_POWER
+        if loss <= _USUAL_LOSS and slack <= _USUAL_SLACK and work > _NO_WORK:
+            break
+    return best
 
 
-def _fit(pilot: Quantile, z: NDArray[Any], outage: float) -> NDArray[Any] | None:
-    """`z` scaled to `outage` on the pilot's draws, within the caps."""
-    value, caps = pilot(z, outage).value, pilot.proposal.channels.link.caps
-    if value <= 0:
-        return None
-    z = z / math.sqrt(value)
-    if caps is None or (rounding.powers(z) <= caps * (1 - rounding.INSIDE)).all():
-        return z
-    return rounding.fill(lambda z: pilot.outage(z) <= outage, z, caps)
+class Judge:
+    """All the tests of one design request."""
+
+    def __init__(self, link: Link, seed: int) -> None:
+        # Each SNR target has a stream of its own, so one that was chosen from earlier results still gets fresh draws.
+        target = round(1000 * (to_db(link.problem.goals[0].target) - limits.SNR_RANGE_DB[0]))
+        self._rng, self._tests = np.random.default_rng([_STREAM, seed, target]), 0
+
+    def test(self, pilots: Sequence[Pilot]) -> tuple[list[Certificate] | None, list[float]]:
+        """A certificate for each link if all pass, and what their outages now seem to be."""
+        self._tests += 1
+        found = [_test(pilot, _risk(self._tests, len(pilots)), len(pilots), self._rng) for pilot in pilots]
+        passed = all(each.outage_upper_bound <= pilot.allowed for (each, _), pilot in zip(found, pilots, strict=True))
+        return [each for each, _ in found] if passed else None, [mean for _, mean in found]
+
+
+def _test(pilot: Pilot, risk: float, links: int, rng: np.random.Generator) -> tuple[Certificate, float]:
+    proposal, forecast, outage = pilot.proposal, pilot.forecast, pilot.allowed
+    if not proposal.width:  # each draw gave the outage itself
+        return Certificate(forecast.mean * (1 + ACCURACY), 1.0, 0), forecast.mean
+    if proposal.ceiling <= outage / 2:
+        return Certificate(proposal.ceiling * (1 + ACCURACY), 1.0, 0), forecast.mean
+    wager, chunk = Wager(forecast, outage, risk), conditional.draws_at_once(proposal)
+    expected = min(wager.samples_left(), _MOST_WORK / math.sqrt(links) / pilot.cost)
+    while wager.bound > outage:
+        deadline.check()
+        done, left = wager.seen.count, wager.samples_left()
+        if done > expected / 2 and (done > _PATIENCE * expected or left > 3 * _PATIENCE * expected):
+            break
+        count = int(min(chunk, 1.05 * left + 64))
+        wager.add(proposal.outages(lines.normals(rng, proposal.rows, 2 * count)))
+    return Certificate(wager.bound, CONFIDENCE, wager.seen.count), wager.mean

@@ -5,31 +5,42 @@ falls as r grows. So a sum over cells of r, each with the H of its lower edge, i
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relay_opt import deadline, rounding
 from relay_opt.kernels import rice
-from relay_opt.scaling import Scaled
+from relay_opt.scaling import Link
 from relay_opt.values import RealArray
 
 _CELLS = 2048
 _GRIDS = 4
 _LOG_POWERS = (-50.0, 300.0)
 _AIM = 1 - 1e-5  # far above the error of the Rice probabilities
+_NEARLY_ALONE = 0.9  # one relay's share of the power
 
 
-def most_reliable(network: Scaled) -> int:
+def instead_of(link: Link, rival: NDArray[Any] | None) -> RealArray | None:
+    """One relay's design, if sampling found nothing, or found a `rival` that is much the same."""
+    if rival is None:
+        return design(link, most_reliable(link), link.outage)
+    powers = rounding.powers(rival)
+    return design(link, int(powers.argmax()), link.outage) if powers.max() >= _NEARLY_ALONE * powers.sum() else None
+
+
+def most_reliable(link: Link) -> int:
     """The relay whose first hop is most surely above its own noise. At a high enough power, only that matters."""
-    return int(((network.f - np.sqrt(network.noise)) / np.sqrt(network.f_var + 1e-200)).argmax())
+    return int(((link.f - np.sqrt(link.noise)) / np.sqrt(link.f_var + 1e-200)).argmax())
 
 
-def design(network: Scaled, relay: int, outage: float) -> RealArray | None:
+def design(link: Link, relay: int, outage: float) -> RealArray | None:
     """Weights that use `relay` alone, within its cap, and whose outage is proven to be below `outage`."""
     from scipy.optimize import brentq  # slow to import, and only `exact` needs it
 
-    f, g, noise = network.f[relay], network.g[relay], network.noise[relay]
-    f_deviation, g_deviation = math.sqrt(network.f_var[relay]), math.sqrt(network.g_var[relay])
+    f, g, noise = link.f[relay], link.g[relay], link.noise[relay]
+    f_deviation, g_deviation = math.sqrt(link.f_var[relay]), math.sqrt(link.g_var[relay])
     lowest, highest = max(math.sqrt(noise), f - 7 * f_deviation), f + 7 * f_deviation
     if not (f_deviation and g_deviation and lowest < highest):  # with one exact hop, sampling has no error anyway
         return None
@@ -44,18 +55,19 @@ def design(network: Scaled, relay: int, outage: float) -> RealArray | None:
         miss = misses(edges, log_power)
         return math.log(max(below @ -np.diff(miss) + miss[-1], 1e-300) / (_AIM * outage))
 
+    most = _LOG_POWERS[1] if link.caps is None else min(math.log(link.caps[relay] * (1 - 1e-6)), _LOG_POWERS[1])
     edges, least = np.linspace(lowest, highest, _CELLS), math.inf
     for _ in range(_GRIDS):
         deadline.check()
-        below, log_power = _rice(f, f_deviation, edges), _LOG_POWERS[1]
-        if overshoot(log_power, edges, below) < 0 < overshoot(_LOG_POWERS[0], edges, below):
-            log_power = brentq(overshoot, *_LOG_POWERS, args=(edges, below), xtol=1e-8, disp=False) + 1e-7
-            if overshoot(log_power, edges, below) <= 0:
-                least = min(least, math.exp(log_power))
+        below, log_power = _rice(f, f_deviation, edges), min(least + 0.01, most)
+        if overshoot(log_power, edges, below) < 0:
+            low = next((low for low in (least - 0.1, _LOG_POWERS[0]) if low < log_power and overshoot(low, edges, below) > 0), None)
+            if low is not None:
+                log_power = brentq(overshoot, low, log_power, args=(edges, below), xtol=1e-7, disp=False) + 1e-6
+            if log_power <= most and overshoot(log_power, edges, below) <= 0:
+                least = min(least, log_power)
         edges = _regrid(edges, abs(np.diff(below) * np.diff(misses(edges, log_power)[1:])))
-
-    cap = math.inf if network.caps is None else network.caps[relay] * (1 - rounding.INSIDE)
-    return math.sqrt(least) * np.eye(network.relays)[relay] if least < cap else None
+    return math.exp(least / 2) * (np.arange(link.relays) == relay) if least < math.inf else None
 
 
 def _regrid(edges: RealArray, waste: RealArray) -> RealArray:

@@ -3,7 +3,6 @@
 It plays the part of φ for `exact`. It is homogeneous of degree two in z, and z meets the outage if it is at least 1.
 """
 
-import functools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -13,12 +12,12 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from relay_opt import deadline
+from relay_opt.methods.exact.pilot import fixed_normals
 from relay_opt.outage.channels import Channels
 from relay_opt.outage.lines import Lines
 from relay_opt.outage.proposal import Proposal
-from relay_opt.values import ComplexArray, RealArray
+from relay_opt.values import ComplexArray
 
-_MOST_CACHED = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +34,7 @@ class Quantile:
 
     def __init__(self, channels: Channels, z: NDArray[Any], guess: float, count: int) -> None:
         self.proposal = Proposal(channels, z, max(guess, 0.0))
-        normals = _cached_normals if count * len(z) <= _MOST_CACHED else _normals
-        self.normals = normals(len(z), count)
-        self.lines = self.proposal.lines(self.normals)
+        self.lines = self.proposal.lines(np.hstack(list(fixed_normals(self.proposal.rows, count, count))))
         self._offset = guess - _spread(self.lines)[0]
 
     def _along(self, z: NDArray[Any]) -> Lines:
@@ -90,14 +87,3 @@ def first_guess(channels: Channels, z: NDArray[Any], outage: float) -> float:
     variance += abs(z) ** 2 @ (network.f_var * network.g_var)
     amplitude = max(abs(f_pull @ network.f) + ndtri(outage) * math.sqrt(variance / 2), math.sqrt(outage * variance))
     return float(amplitude**2 - network.noise @ abs(z) ** 2)
-
-
-def _normals(relays: int, count: int) -> RealArray:
-    """Scrambled Sobol points as standard normals, in the shape that `Proposal.sample` takes."""
-    from scipy.stats import qmc  # slow to import, and only `exact` needs it
-
-    points = qmc.Sobol(4 * relays, rng=np.random.default_rng(0)).random(count) + 2.0**-31
-    return np.ascontiguousarray(ndtri(points).reshape(count, 2 * relays, 2).swapaxes(0, 1)).reshape(2 * relays, -1)
-
-
-_cached_normals = functools.lru_cache(maxsize=8)(_normals)

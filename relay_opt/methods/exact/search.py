@@ -6,22 +6,19 @@ places its draws afresh.
 
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
 
 from relay_opt import rounding
-from relay_opt.forms import Constraint, ReducedForm
-from relay_opt.methods.bernstein import bernstein
 from relay_opt.methods.exact import lone
 from relay_opt.methods.exact.quantile import Level, Quantile, first_guess
+from relay_opt.methods.exact.steering import Family
 from relay_opt.outage.channels import Channels
-from relay_opt.scaling import Scaled
-from relay_opt.solvers import direct
+from relay_opt.scaling import Link
 from relay_opt.values import RealArray
 
 _ROUNDS = 12
@@ -29,6 +26,42 @@ _TRUST = 0.2
 _MOST_DRAWS = 8192
 _COMFORTABLE = 0.02  # a quantile below this share of the signal is worth a second start
 _SHORTFALL_PRICE = 100.0
+_MOST_UNKNOWNS = 64
+_USUAL_AIM, _CLOSE_AIM = 0.975, 0.995
+_NEAR_THE_EDGE = 0.5  # how far ln(outage) lies from the least that any power reaches; nearer, the direction is delicate
+
+
+def suits(links: Sequence[Link]) -> bool:
+    """Whether the network is one small link, whose margin is homogeneous in the weights."""
+    link = links[0]
+    return link.problem.single_link and not link.direct and 0 < link.relays * (1 + 3 * link.correlated) <= _MOST_UNKNOWNS
+
+
+def family(channels: Channels, near: NDArray[Any]) -> Family:
+    """The best direction that is found from `near`, scaled to any outage that is asked."""
+    link = channels.link
+    search = Search(channels, _USUAL_AIM * link.outage)
+    point = search.free(near)
+    if abs(point.level.value) < _NEAR_THE_EDGE * point.level.sensitivity:
+        point = Search(channels, _CLOSE_AIM * link.outage, effort=16).polish(point)
+    if point.level.value > 0 and not _is_within(point.on_target, link.caps):
+        point = search.capped(point)
+    quantile = point.quantile
+
+    def scaled(asked: RealArray, _: NDArray[Any] | None) -> NDArray[Any] | None:
+        value = quantile(point.z, float(asked[0])).value if point.level.value > 0 else 0.0
+        if not value > 0:
+            return None
+        z = point.z / math.sqrt(value)
+        if link.caps is None or _is_within(z, link.caps):
+            return z
+        return rounding.fill(lambda z: quantile.outage(z) <= asked[0], z, link.caps)
+
+    return scaled
+
+
+def _is_within(z: NDArray[Any], caps: RealArray | None) -> bool:
+    return caps is None or bool((rounding.powers(z) <= caps * (1 - rounding.INSIDE)).all())
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +92,10 @@ class Search:
         self._count = max(self._count, min(effort * self._count, _MOST_DRAWS))
         self._scatter = self.network.f_var + self.network.f**2 * self.network.g_var
 
-    def free(self, hints: list[NDArray[Any]]) -> Point:
-        """The best direction without caps, from the most promising of the convex methods' directions and `hints`."""
-        starts = [z / np.linalg.norm(z) for z in (*hints, *_starts(self.network, self.outage)) if z.any()]
-        best = self._climb(max((self.place(z) for z in starts), key=self._merit))
+    def free(self, near: NDArray[Any]) -> Point:
+        """The best direction without caps, from `near`."""
+        start = near.astype(complex) if self.network.correlated else abs(near)
+        best = self._climb(self.place(start / np.linalg.norm(start)))
         if best.level.value > _COMFORTABLE * self._signal(best.z)[0]:
             return best
         alone = np.zeros_like(best.z)  # a relay on its own cannot be cancelled by the others
@@ -203,13 +236,3 @@ class Search:
         ).x
         z = unpack(x) if least is None else rounding.clip(unpack(x), caps)
         return z, level_at(x).value, bool((abs(x - origin) < 0.9 * reach)[:-1].all())
-
-
-def _starts(network: Scaled, outage: float) -> list[NDArray[Any]]:
-    """The best directions for a Gaussian margin and for `b2`, with any correlation left out."""
-    plain = network.uncorrelated()
-    gaussian = Constraint(max(0.1, -float(ndtri(outage))), quartic=True, centred=True)
-    sizes = [direct.solve(ReducedForm(plain, constraint)).u for constraint in (gaussian, bernstein(outage))]
-    if not (plain.f * plain.g).all():  # the direct solver leaves out a relay whose errors alone carry signal
-        sizes.append(np.sqrt(network.f**2 + network.f_var) + 1e-100)
-    return [size + 0j for size in sizes] if network.correlated else sizes
