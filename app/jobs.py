@@ -11,7 +11,8 @@ from typing import Any
 import relay_opt
 from relay_opt import values
 from relay_opt.errors import InvalidInput, RelayOptError
-from relay_opt.options import ACTUAL_FIELDS, MonteCarlo, Options
+from relay_opt.model.actual import ACTUAL_FIELDS
+from relay_opt.options import MonteCarlo, Options
 from relay_opt.problem import Network, Problem
 
 Document = dict[str, Any]

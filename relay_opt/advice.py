@@ -62,10 +62,6 @@ def outage_floor(network: Scaled, cause: str, remedy: str, floor: float) -> str:
 NOT_FOUND = "No weights were found that meet max_outage, with no proof that none exist."
 
 
-def not_found(network: Scaled) -> str:
-    return f"{NOT_FOUND} {remedies(network, None, 'exact')}"
-
-
 def no_path(network: Scaled) -> str:
     limit = network.problem.power_caps
     cause = "a dead link" if limit is None or limit.all() else f"a dead link or a {limit_names(network)} of 0"
@@ -87,7 +83,7 @@ def unproven(network: Scaled, method: str, enough: float | None) -> str:
 def no_beamformer(method: str) -> str:
     return (
         f"The {method} relaxation is feasible at a rank above one, but no single w was found that meets it. "
-        f"Try more randomizations, a lower SNR target or a larger max_outage.{_try_another(method)}"
+        f"Try more randomizations, a lower SNR target or a larger max_outage.{try_another(method)}"
     )
 
 
@@ -133,12 +129,10 @@ def diagnosis(links: Sequence[Scaled], method: str, served: Callable[[Sequence[S
         cause = "Each receiver can be served on its own, but one w does not suit them all."
     else:
         cause = "Interference is the cause: each receiver could be served if the other sources were silent."
-    return f"{cause} More relays would help. Or lower the SNR targets, or raise max_outage.{_try_another(method)}"
+    return f"{cause} More relays would help. Or lower the SNR targets, or raise max_outage.{try_another(method)}"
 
 
-def _try_another(method: str) -> str:
-    if method == "exact":
-        return ""
+def try_another(method: str) -> str:
     if method == "tangent":
         return " Method exact serves a few more channels, with a statistical certificate."
     return " Method tangent serves many channels that this one refuses, with a proof."
@@ -168,7 +162,7 @@ def _other_remedies(network: Scaled, enough: float | None, method: str) -> str:
     if ceiling < math.inf:
         options.append(f"lower the SNR target{_ceiling_note(ceiling)}")
     options.append("improve the channel estimates")
-    return ", or ".join(options) + f".{_try_another(method)}"
+    return ", or ".join(options) + f".{try_another(method)}"
 
 
 def _ceiling_note(ceiling: float) -> str:

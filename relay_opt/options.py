@@ -6,10 +6,10 @@ from typing import Any
 
 from relay_opt import limits, values
 from relay_opt.errors import InvalidInput
+from relay_opt.model import actual
 from relay_opt.problem import Problem
 
 ESTIMATORS = ("counting", "conditional")
-ACTUAL_FIELDS = ("f_error_var", "g_error_var", "f_error_cov", "g_error_cov", "relay_noise_var", "receiver_noise_var")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,8 +49,7 @@ class MonteCarlo:
         if not self.actual:
             return problem
         try:
-            values.known_fields(self.actual, ACTUAL_FIELDS)
-            return problem.replace(**{name: value for name, value in self.actual.items() if value is not None})
+            return actual.world(problem, self.actual)
         except InvalidInput as error:
             raise error.within("actual") from None
 

@@ -69,15 +69,11 @@ def run(problem: Problem, methods: list[Method], options: Options) -> Result:
     attempts = []
     for method in methods:
         deadline.check()
-        if method.max_relays_in_networks:
-            outcome = method.solve(links, options)
-        else:
-            outcome = method.solve(links[0], links[0].outage, options)
+        outcome = method.solve(links, options)
         attempts.append(Attempt(method.name, outcome.status))
         if outcome.status == "solved":
             break
-    certificates = outcome.certificates or ([outcome.certificate] if outcome.certificate else [])
-    fields = figures.of_design(problem, outcome.w, certificates)
+    fields = figures.of_design(problem, outcome.w, outcome.certificates)
     seconds = time.perf_counter() - started
     result = Result(
         outcome.status,

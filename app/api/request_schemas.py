@@ -81,6 +81,8 @@ class Actual(_Errors):
     """The true noise power at the relays, in the linear power unit: one number, or one a relay."""
     receiver_noise_var: Power | None = None
     """The true noise power at the receiver, in the linear power unit."""
+    direct_error_var: Powers | None = None
+    """The true variance of each direct path's error: one number, or one a source."""
 
 
 class Audit(_Closed):

@@ -6,8 +6,10 @@ from typing import Any
 
 from relay_opt import limits
 from relay_opt.errors import InvalidInput
+from relay_opt.options import Options
 from relay_opt.problem import Problem
 from relay_opt.result import Certificate, Guarantee, Randomization, Relaxation, Status
+from relay_opt.scaling import Link
 from relay_opt.values import ComplexArray
 
 
@@ -23,7 +25,6 @@ class Outcome:
     w: ComplexArray | None = None
     relaxation: Relaxation | None = None
     randomization: Randomization | None = None
-    certificate: Certificate | None = None
     certificates: Sequence[Certificate] = ()
 
 
@@ -32,18 +33,17 @@ class Method:
     """A way to design weights, with what it promises and the largest requests that it takes.
 
     `solve(links, options)` takes the scaled network. A network, in the limits, has several sources or receivers.
-    A method whose `max_relays_in_networks` is 0 takes one link only, as solve(link, outage, options).
     """
 
     name: str
     guarantee: Guarantee
     summary: str
     choose_when: str
-    solve: Callable[..., Outcome]
+    solve: Callable[[Sequence[Link], Options], Outcome]
     max_relays: int = limits.MAX_RELAYS
     max_relays_with_covariances: int = 16
-    max_relays_with_direct_path: int = 0
-    max_relays_in_networks: int = 0
+    max_relays_with_direct_path: int
+    max_relays_in_networks: int
     max_relays_in_networks_with_covariances: int = 16
     max_sources: int = limits.MAX_SOURCES
     max_receivers: int = limits.MAX_RECEIVERS

@@ -11,7 +11,7 @@ NODE_FIELDS = {
     "sources": ("f_error_var", "f_error_cov"),
     "receivers": ("g_error_var", "g_error_cov", "receiver_noise_var", "direct_error_var"),
 }
-SHARED_FIELDS = (*NODE_FIELDS["sources"], *NODE_FIELDS["receivers"], "relay_noise_var")
+ACTUAL_FIELDS = (*NODE_FIELDS["sources"], *NODE_FIELDS["receivers"], "relay_noise_var")
 
 
 def world(problem: Problem, actual: Mapping[str, Any]) -> Problem:
@@ -20,7 +20,7 @@ def world(problem: Problem, actual: Mapping[str, Any]) -> Problem:
     A field there holds for every source or receiver, even one that has a value of its own in `problem`. `sources` and
     `receivers` have one item a node, with the fields that hold for it alone. An item may be null or empty.
     """
-    values.known_fields(actual, (*SHARED_FIELDS, *NODE_FIELDS))
+    values.known_fields(actual, (*ACTUAL_FIELDS, *NODE_FIELDS))
     given = _given(actual)
     own = {kind: given.pop(kind) for kind in NODE_FIELDS if kind in given}
     shared = problem.for_all(**given)

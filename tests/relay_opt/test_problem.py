@@ -104,7 +104,7 @@ def test_a_bad_field_is_named_with_its_cause(changes, field, cause):
         (rayleigh(0, 64), {"monte_carlo": {"samples": 10**7}}, "monte_carlo.samples", "times relays"),
         (rayleigh(0, max_outage=None), {}, "max_outage", "required"),
         (rayleigh(0, max_outage=0.6), {"fallback": ["exact"]}, "max_outage", "0.5 for exact"),
-        (rayleigh(0, 65), {"method": "exact"}, "f", "limit of 64"),
+        (correlated(0, 129), {"method": "exact"}, "f", "limit of 128"),
         (correlated(0, 13), {"method": "b2"}, "f", "limit of 12 for b2 with correlated"),
     ],
 )

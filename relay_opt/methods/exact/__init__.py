@@ -23,9 +23,8 @@ from relay_opt.values import RealArray
 
 _WORTH_SAMPLING = 10 ** (-0.02 / 10)
 _LADDER = (1.3, 3, 10, 100, 1000)  # times max_outage. Past that, no test is sharp enough to pass
-import os
-_DEEP_FADE = float(os.environ.get("DEEP", 0.7))  # the true outage over tangent's, below which its direction is not the best
-_DEAR = float(os.environ.get("DEAR", 1.0))  # and the same for the price of outage, above this
+_DEEP_FADE = 0.7  # the true outage over tangent's, below which its direction is not the best
+_DEAR = 1.0  # and the same for the price of outage, above this
 _WIDE_SLACK = 0.1
 
 _Certified = tuple[NDArray[Any], Sequence[Certificate]]
@@ -39,7 +38,7 @@ def _solve(links: Sequence[Link], options: Options) -> Outcome:
         if found is not None:
             w = first.weights(found[0])
             return Outcome("solved", advice.all_certified(links, found[1], not w.any()), w, certificates=found[1])
-    return dataclasses.replace(proven, message=proven.message.replace(advice._try_another("tangent"), ""))
+    return dataclasses.replace(proven, message=proven.message.replace(advice.try_another("tangent"), ""))
 
 
 def _sampled(links: Sequence[Link], proven: NDArray[Any] | None, seed: int) -> _Certified | None:
@@ -56,7 +55,7 @@ def _sampled(links: Sequence[Link], proven: NDArray[Any] | None, seed: int) -> _
     ranked = sorted(((by, design) for by, design in plans if design is not None), key=lambda plan: plan[1].power)
 
     judge, alone = Judge(first, seed), None
-    if first.problem.single_link and not first.direct and first.relays and (proven is None or plans[0][0] is not steering):
+    if searchable and (proven is None or plans[0][0] is not steering):
         alone = lone.instead_of(first, ranked[0][1].z if ranked else proven)
     for by, design in ranked:
         by.rival = rival if alone is None else min(rival, alone @ alone)

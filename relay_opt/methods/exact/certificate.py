@@ -1,7 +1,7 @@
 """The test of a design on fresh draws, and how far below `max_outage` a design must aim to pass it.
 
-Nothing is tuned on the draws of a test. A failed test is followed by one on new draws, and the risks of all tests on all
-links add up to less than 1 − CONFIDENCE, with room for `max_snr` to design at many targets and keep the best.
+Nothing is tuned on the draws of a test. A failed test is followed by one on new draws, and the risks of all tests on
+all links add up to less than 1 − CONFIDENCE, with room for `max_snr` to design at many targets and keep the best.
 """
 
 import math

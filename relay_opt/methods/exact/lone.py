@@ -61,7 +61,10 @@ def design(link: Link, relay: int, outage: float) -> RealArray | None:
         deadline.check()
         below, log_power = _rice(f, f_deviation, edges), min(least + 0.01, most)
         if overshoot(log_power, edges, below) < 0:
-            low = next((low for low in (least - 0.1, _LOG_POWERS[0]) if low < log_power and overshoot(low, edges, below) > 0), None)
+            low = next(
+                (low for low in (least - 0.1, _LOG_POWERS[0]) if low < log_power and overshoot(low, edges, below) > 0),
+                None,
+            )
             if low is not None:
                 log_power = brentq(overshoot, low, log_power, args=(edges, below), xtol=1e-7, disp=False) + 1e-6
             if log_power <= most and overshoot(log_power, edges, below) <= 0:

@@ -40,7 +40,7 @@ class Pilot:
 
 
 def fixed_normals(rows: int, count: int, chunk: int) -> Iterator[RealArray]:
-    """Standard normals for `count` draws, a `chunk` at a time: Sobol points as far as the tables go, then seeded ones."""
+    """Standard normals for `count` draws, a `chunk` at a time: Sobol points while the tables last, then seeded."""
     table = next((_sobol(most) for most in _TABLE_ROWS if rows <= most), np.empty((rows, 0)))
     tabled = min(count, table.shape[1] // 2)
     for done in range(0, tabled, chunk):

@@ -19,7 +19,6 @@ from relay_opt.outage.proposal import Proposal
 from relay_opt.values import ComplexArray
 
 
-
 @dataclass(frozen=True, eq=False)
 class Level:
     """A quantile, its derivative in ln(outage), and its gradient in z. If none was found, `value` is −∞."""

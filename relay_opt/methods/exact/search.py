@@ -34,7 +34,9 @@ _NEAR_THE_EDGE = 0.5  # how far ln(outage) lies from the least that any power re
 def suits(links: Sequence[Link]) -> bool:
     """Whether the network is one small link, whose margin is homogeneous in the weights."""
     link = links[0]
-    return link.problem.single_link and not link.direct and 0 < link.relays * (1 + 3 * link.correlated) <= _MOST_UNKNOWNS
+    return (
+        link.problem.single_link and not link.direct and 0 < link.relays * (1 + 3 * link.correlated) <= _MOST_UNKNOWNS
+    )
 
 
 def family(channels: Channels, near: NDArray[Any]) -> Family:

@@ -77,8 +77,7 @@ def _is_nominally_infeasible(links: Sequence[Link], options: Options) -> bool:
         NR.admit(links[0].problem)
     except InvalidInput:
         return False
-    nominal = NR.solve(links, options) if NR.max_relays_in_networks else NR.solve(links[0], links[0].outage, options)
-    return nominal.status == "infeasible"
+    return NR.solve(links, options).status == "infeasible"
 
 
 TANGENT = Method(

@@ -13,7 +13,7 @@ import relay_opt
 from app import jobs
 from app.api import request_schemas, response_schemas
 from app.workers.tasks import BATCH_FIELDS
-from relay_opt.options import ACTUAL_FIELDS
+from relay_opt.model.actual import ACTUAL_FIELDS
 
 ROUTES = ["/design", "/design/max-snr", "/design/batch", "/outage"]
 

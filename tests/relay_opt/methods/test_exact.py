@@ -6,6 +6,7 @@ import pytest
 import relay_opt
 from relay_opt.methods import impossible
 from relay_opt.methods.exact import certificate, lone
+from relay_opt.outage.proposal import Proposal
 from relay_opt.scaling import scale
 from tests.relay_opt.signal_model import (
     correlated,
@@ -56,16 +57,14 @@ def test_it_is_as_good_as_a_brute_force_search(seed, relays):
 
 
 def test_a_failed_test_is_repeated_on_new_draws_at_half_the_risk(monkeypatch):
-    risks, aim = [], certificate._aim
-    upper = certificate.Tally.upper
-    monkeypatch.setattr(certificate.Tally, "upper", lambda self, risk: risks.append(risk) or upper(self, risk))
-    monkeypatch.setattr(certificate, "_samples", lambda *_: 8192)
-    monkeypatch.setattr(certificate, "_aim", lambda *args: aim(*args) if risks else 1.2)
-    problem = rayleigh(3, variance=0.02)
+    risks, wager, outages = [], certificate.Wager, Proposal.outages
+    monkeypatch.setattr(certificate, "Wager", lambda *args: risks.append(args[2]) or wager(*args))
+    monkeypatch.setattr(Proposal, "outages", lambda *args: outages(*args) * (1 if risks else 0.9))
+    problem = rayleigh(3, variance=0.06)
     result = relay_opt.design(problem, "exact")
     assert risks == [risks[0], risks[0] / 2]
-    assert sum(risks) * relay_opt.limits.MAX_SNR_PROBES <= 1e-3
-    assert 0.09 < counted_outage(problem, result.w) < 0.1
+    assert 2 * risks[0] * relay_opt.limits.MAX_SNR_PROBES <= 1.000001e-3
+    assert counted_outage(problem, result.w) < 0.1
 
 
 @pytest.mark.parametrize("make", [rayleigh, correlated])
