@@ -139,7 +139,8 @@ class Convex:
             matrix = rows.T @ rows.conj()
         relaxation = Relaxation(relaxed.bound * link.unit, rank, eigenvalues, gap_db, relaxed.engine, matrix)
         if z is None or gap_db is None:
-            message = advice.no_beamformer(self.name) if _rank(_eigenvalues(factors)) > 1 or link.direct and rank > 1 else advice.ON_THE_EDGE
+            higher_rank = _rank(_eigenvalues(factors)) > 1 or (link.direct and rank > 1)
+            message = advice.no_beamformer(self.name) if higher_rank else advice.ON_THE_EDGE
             return Outcome("no_beamformer", message, None, relaxation, randomization)
         return Outcome("solved", advice.solved(self.name, gap_db), verified(forms, z), relaxation, randomization)
 
