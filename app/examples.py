@@ -1,6 +1,8 @@
 """The requests that /docs offers under "Try it out". A new worker also runs one, to warm up."""
 
-_NETWORK = {
+from typing import Any
+
+_NETWORK: dict[str, Any] = {
     "f": [[0.8, -0.3], [-1.1, 0.4], [0.2, 0.9], [0.6, 0.7]],
     "g": [[0.5, 1.0], [0.9, -0.2], [-0.7, 0.6], [1.2, 0.1]],
     "f_error_var": 0.002,
@@ -11,11 +13,19 @@ _NETWORK = {
 }
 PROBLEM = _NETWORK | {"snr_target_db": 18, "max_outage": 0.1}
 
-DESIGN = PROBLEM | {"method": "m4", "monte_carlo": {"samples": 100_000}}
-MAX_SNR = _NETWORK | {"max_outage": 0.1, "total_power_limit": 20, "method": "m4"}
-BATCH = {"requests": [PROBLEM, PROBLEM | {"snr_target_db": 12, "method": "b2"}]}
-OUTAGE = _NETWORK | {
-    "snr_target_db": 18,
-    "w": [[0.05, 0.46], [-0.45, -0.06], [0.22, 0.42], [0.33, -0.33]],
-    "monte_carlo": {"samples": 100_000},
+_TANGENT = {"method": "tangent", "g_convention": "hermitian"}
+_SHARED = {name: value for name, value in PROBLEM.items() if name not in ("f", "g")} | _TANGENT | {"snr_target_db": 6}
+_OTHER_F = [[0.1, 1.0], [0.7, 0.5], [-0.9, 0.2], [0.4, -0.8]]
+_OTHER_G = [[-0.6, 0.4], [0.3, 1.1], [0.8, 0.5], [-0.2, -0.9]]
+_TWO_RECEIVERS = [{"g": _NETWORK["g"]}, {"g": _OTHER_G, "snr_target_db": 3}]
+
+DESIGN = PROBLEM | _TANGENT | {"monte_carlo": {"samples": 100_000}}
+NETWORKS = {
+    "Two pairs": {"sources": [{"f": _NETWORK["f"]}, {"f": _OTHER_F}], "receivers": _TWO_RECEIVERS} | _SHARED,
+    "Multicast": {"f": _NETWORK["f"], "receivers": _TWO_RECEIVERS} | _SHARED,
+    "Repeater": PROBLEM | _TANGENT | {"direct": [[0.3, -0.2]], "direct_error_var": 0.001, "relay_gain_limit": 0.35},
 }
+MAX_SNR = _NETWORK | _TANGENT | {"max_outage": 0.1, "total_power_limit": 20}
+BATCH = {"requests": [PROBLEM | _TANGENT, PROBLEM | {"snr_target_db": 12, "method": "b2"}]}
+_W = [[0.05, 0.46], [-0.45, -0.06], [0.22, 0.42], [0.33, -0.33]]
+OUTAGE = _NETWORK | {"snr_target_db": 18, "w": _W, "monte_carlo": {"samples": 100_000}}

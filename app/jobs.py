@@ -11,25 +11,37 @@ from typing import Any
 import relay_opt
 from relay_opt import values
 from relay_opt.errors import InvalidInput, RelayOptError
-from relay_opt.model.actual import ACTUAL_FIELDS
+from relay_opt.highest_snr import with_shared_target
+from relay_opt.model.actual import ACTUAL_FIELDS, NODE_FIELDS
 from relay_opt.options import MonteCarlo, Options
 from relay_opt.problem import Network, Problem
 
 Document = dict[str, Any]
 
 
-def _names(record: type) -> tuple[str, ...]:
+def names_of(record: type) -> tuple[str, ...]:
+    """The fields that a record of the library takes."""
     return tuple(field.name for field in dataclasses.fields(record) if field.init)
 
 
-_NETWORK = _names(Network)
-_PROBLEM = _names(Problem)
-_OPTIONS = ("method", *_names(Options))
-_AUDIT = _names(MonteCarlo)
-_IGNORED_BY_OUTAGE = ("max_outage", "relay_power_limit")
+_NETWORK = names_of(Network)
+_PROBLEM = names_of(Problem)
+_OPTIONS = ("method", *names_of(Options))
+_AUDIT = names_of(MonteCarlo)
+_TARGETS = ("snr_target_db", "snr_target")
+IGNORED_BY_OUTAGE = ("relay_power_limit", "relay_gain_limit")
 _ABSENT_IF_EMPTY = frozenset(
-    (*ACTUAL_FIELDS, "snr_target_db", "snr_target", "relay_power_limit", "relay_gain_limit", "total_power_limit")
-) | {"monte_carlo", "actual", "time_limit_s"}
+    (
+        *ACTUAL_FIELDS,
+        *_TARGETS,
+        *IGNORED_BY_OUTAGE,
+        "total_power_limit",
+        "direct",
+        "monte_carlo",
+        "actual",
+        "time_limit_s",
+    )
+)
 
 TWO_REAL_RELAYS = (
     "f and g were read as two relays with real gains. One relay with complex gains is written [[re, im]] or "
@@ -69,8 +81,7 @@ def check_max_snr(document: Any) -> None:
     """Refuse a `max_snr` request whose network or options are invalid or past a limit, without solving."""
     network, options = _read_max_snr(document)
     options.pop("total_power_limit", None)
-    problem = Problem(**_take(vars(network).copy(), _NETWORK), snr_target=1, max_outage=options.pop("max_outage"))
-    relay_opt.check_design(problem, **options)
+    relay_opt.check_design(with_shared_target(network, options.pop("max_outage")), **options)
 
 
 def outage(document: Any) -> Document:
@@ -126,16 +137,22 @@ def _read_design(document: Any) -> tuple[Problem, Document]:
 
 
 def _read_max_snr(document: Any) -> tuple[Network, Document]:
-    for name in ("snr_target_db", "snr_target"):
+    cause = "is what max-snr finds; leave it out, and give any budget as total_power_limit"
+    for name in _TARGETS:
         if isinstance(document, dict) and name in document:
-            raise InvalidInput(name, "is what max-snr finds; leave it out, and give any budget as total_power_limit")
+            raise InvalidInput(name, cause)
     fields = {"max_outage": None} | _read(document, MAX_SNR_FIELDS)
-    return Network.read(_take(fields, _NETWORK)), fields
+    network = Network.read(_take(fields, _NETWORK))
+    for at, receiver in enumerate(network.receivers or ()):
+        for name in _TARGETS:
+            if getattr(receiver, name) is not None:
+                raise InvalidInput(("receivers", at, name), cause)
+    return network, fields
 
 
 def _read_outage(document: Any) -> tuple[Problem, MonteCarlo, Document]:
     fields = {"w": None} | _read(document, OUTAGE_FIELDS)
-    _take(fields, _IGNORED_BY_OUTAGE)
+    _take(fields, IGNORED_BY_OUTAGE if "receivers" in fields else (*IGNORED_BY_OUTAGE, "max_outage"))
     problem = Problem.read(_take(fields, _PROBLEM))
     return problem, MonteCarlo.read(fields.pop("monte_carlo", {})), fields
 
@@ -145,7 +162,14 @@ def _read(document: Any, names: Collection[str]) -> Document:
     if isinstance(audit := fields.get("monte_carlo"), dict):
         kept = (key for key, value in audit.items() if key not in _AUDIT or not _is_absent(key, value))
         fields["monte_carlo"] = {key: audit[key] for key in kept}
+    for kind in NODE_FIELDS:  # MATLAB gives every item of a struct array every field
+        if isinstance(nodes := fields.get(kind), list):
+            fields[kind] = [_without_empties(node) if isinstance(node, dict) else node for node in nodes]
     return fields
+
+
+def _without_empties(node: Document) -> Document:
+    return {name: None if value == [] and name not in ("f", "g") else value for name, value in node.items()}
 
 
 def _is_absent(name: str, value: Any) -> bool:

@@ -12,7 +12,7 @@ from relay_opt.options import MonteCarlo
 from relay_opt.outage import estimate_outage
 from relay_opt.pipeline import check_design, design
 from relay_opt.problem import Network, Problem
-from relay_opt.result import Attempt, Certificate, MaxSnrResult, Outage, Randomization, Relaxation, Result
+from relay_opt.result import Attempt, Certificate, MaxSnrResult, Outage, Randomization, Reception, Relaxation, Result
 from relay_opt.warm import warm_up
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ __all__ = [
     "Problem",
     "Randomization",
     "Receiver",
+    "Reception",
     "Relaxation",
     "RelayOptError",
     "Result",

@@ -114,13 +114,6 @@ class Link:
         return np.append(z, 1) if self.direct else z
 
 
-Scaled = Link
-
-
-def scale(problem: Problem, among: NDArray[np.bool_] | None = None) -> Link:
-    return links_of(problem, among)[0]
-
-
 def links_of(problem: Problem, among: NDArray[np.bool_] | None = None) -> list[Link]:
     """Scale `problem`, keeping the relays in `among`: by default, those whose limit is not 0."""
     limit = problem.power_caps

@@ -33,15 +33,18 @@ def _convex() -> None:
     for method in ("m4", "b2"):
         design(_link(), method)
     design(_link().replace(f_error_cov=_COVARIANCE), "b2")
+    design(_pairs(), "b2")
 
 
 def _estimators() -> None:
     for estimator in ESTIMATORS:
         estimate_outage(_link().replace(f_error_cov=_COVARIANCE), [0.2, 0.2j], 100, estimator=estimator)
+        estimate_outage(_pairs(), [0.2, 0.2j], 100, estimator=estimator)
 
 
 def _tangent() -> None:
     design(_link(), "tangent")
+    design(_link().replace(snr_target_db=40), "tangent")
 
 
 def _tangent_in_networks() -> None:

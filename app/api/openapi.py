@@ -25,9 +25,13 @@ _FAILURES: dict[int | str, dict[str, Any]] = {
 }
 
 
-def computing(request: type[BaseModel], answer: type[BaseModel], example: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of `app.post` that describe a route which computes."""
-    body = {"schema": {"$ref": _REFERENCE.format(model=request.__name__)}, "example": example}
+def computing(
+    request: type[BaseModel], answer: type[BaseModel], example: Any, others: dict[str, Any] | None = None
+) -> dict[str, Any]:
+    """The arguments of `app.post` that describe a route which computes. `others` are more examples, by their titles."""
+    examples = {"One link": example} | (others or {})
+    offered = {title: {"summary": title, "value": value} for title, value in examples.items()}
+    body = {"schema": {"$ref": _REFERENCE.format(model=request.__name__)}, "examples": offered}
     return {
         "tags": ["Design"],
         "responses": {200: {"model": answer, "description": "The answer."}} | _FAILURES,

@@ -17,7 +17,10 @@ from .openapi import NOT_READY, computing
 def add_computing_routes(app: FastAPI, intake: Intake, dispatcher: Dispatcher) -> None:
     """The routes that need a worker, and the API key if there is one."""
 
-    @app.post("/design", **computing(request_schemas.DesignRequest, response_schemas.Design, examples.DESIGN))
+    @app.post(
+        "/design",
+        **computing(request_schemas.DesignRequest, response_schemas.Design, examples.DESIGN, examples.NETWORKS),
+    )
     async def design(request: Request) -> Response:
         """The relay weights of least total power for which Pr{SNR ≤ target} ≤ `max_outage`.
 

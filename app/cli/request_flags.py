@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..fields import EACH, FIELDS
 from . import channel_flags, exits
 
 if TYPE_CHECKING:
@@ -25,35 +26,10 @@ def names(text: str) -> list[str]:
     return text.replace(",", " ").split()
 
 
-# Each field's type, placeholder and help. The library validates the values.
-FIELDS: dict[str, tuple[Any, str, str]] = {
-    "f_error_var": (number, "VAR", "variance of the error in f"),
-    "g_error_var": (number, "VAR", "variance of the error in g"),
-    "f_error_cov": (str, "FILE[:name]", "covariance of the error in f, in place of the variance"),
-    "g_error_cov": (str, "FILE[:name]", "covariance of the error in g, in place of the variance"),
-    "relay_noise_var": (number, "VAR", "noise variance at each relay"),
-    "receiver_noise_var": (number, "VAR", "noise variance at the receiver"),
-    "source_power": (number, "POWER", "the source's power, in the same linear unit as the noise"),
-    "snr_target_db": (number, "DB", "SNR target in dB"),
-    "snr_target": (number, "RATIO", "SNR target as a linear ratio"),
-    "max_outage": (number, "RHO", "largest probability of missing the target"),
-    "relay_power_limit": (number, "POWER", "cap on each relay's mean power"),
-    "relay_gain_limit": (number, "GAIN", "cap on the modulus of each relay's weight"),
-    "direct": (str, "A+Bj", "gain of the path from the source that passes no relay; write --direct=-1+2j if negative"),
-    "direct_error_var": (number, "VAR", "variance of the error in that gain (default 0)"),
-    "g_convention": (
-        str,
-        "NAME",
-        "hermitian (the default) if g is conjugated on the way to the receiver, or transpose",
-    ),
-    "method": (str, "NAME", "m4 (the default), m2, b2, nr, cantelli, tangent or exact"),
-    "fallback": (names, "NAME,NAME", "methods to try in order while there is no design"),
-    "randomizations": (number, "N", "Gaussian draws when the relaxation's rank is above one (default 1000)"),
-    "seed": (number, "N", "seed of every random draw (default 0)"),
-    "time_limit_s": (number, "SECONDS", "time limit for each design (default: none)"),
-    "samples": (number, "N", "check the design's outage by Monte Carlo, with this many samples"),
-    "confidence": (number, "LEVEL", "confidence of that check's interval (default 0.95)"),
-    "estimator": (str, "NAME", "that check's estimator: counting (the default) or conditional"),
+_FLAGGED = tuple(name for name, field in FIELDS.items() if field.placeholder)
+# How each kind of field is written, if not as a number. The library validates the values.
+_READERS: dict[str, Any] = dict.fromkeys(("matrix", "direct", "convention", "method", "estimator"), str) | {
+    "methods": names
 }
 _AUDIT = ("samples", "confidence", "estimator")
 
@@ -61,15 +37,16 @@ _AUDIT = ("samples", "confidence", "estimator")
 def add(parser: argparse.ArgumentParser) -> None:
     """Add a flag for each field."""
     group = parser.add_argument_group("request fields", "each overrides the same field of REQUEST.json")
-    add_fields(group, FIELDS)
+    add_fields(group, _FLAGGED)
     group.add_argument("--include-matrix", action=argparse.BooleanOptionalAction, help="print the relaxation's matrix")
 
 
 def add_fields(group: "argparse._ArgumentGroup", fields: Iterable[str]) -> None:
     """Add the flags of some fields."""
     for field in fields:
-        kind, placeholder, text = FIELDS[field]
-        group.add_argument(exits.flag_for(field), type=kind, metavar=placeholder, help=text)
+        kind, text, placeholder = FIELDS[field]
+        text = text.replace(f": {EACH}", "")  # a flag takes one number
+        group.add_argument(exits.flag_for(field), type=_READERS.get(kind, number), metavar=placeholder, help=text)
 
 
 def read(args: argparse.Namespace) -> dict[str, Any]:
@@ -77,7 +54,7 @@ def read(args: argparse.Namespace) -> dict[str, Any]:
     from relay_opt.problem import overriding
 
     document = {} if args.request is None else _document(args.request)
-    flags = {field: value for field in (*FIELDS, "include_matrix") if (value := getattr(args, field)) is not None}
+    flags = {field: value for field in (*_FLAGGED, "include_matrix") if (value := getattr(args, field)) is not None}
     for field in flags.keys() & {"f_error_cov", "g_error_cov"}:
         flags[field] = channel_flags.read_covariance(field, args)
     audit = {field: flags.pop(field) for field in _AUDIT if field in flags}
@@ -90,7 +67,7 @@ def explain(error: "InvalidInput", args: argparse.Namespace) -> str:
     """The library's complaint, with the flag or the file that the value came from."""
     path = error.path[1:] if error.path[:1] == ("monte_carlo",) else error.path
     field = str(path[0]) if path else ""
-    if field in (*FIELDS, "f", "g") and (getattr(args, field) is not None or args.request is None):
+    if field in (*_FLAGGED, "f", "g") and (getattr(args, field) is not None or args.request is None):
         return f"{error} (see {exits.flag_for(field)})"
     return f"{_shown(args.request)}: {error}" if args.request else str(error)
 

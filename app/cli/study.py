@@ -22,6 +22,8 @@ _LISTS = {
         "any of nr, m4, m2, b2, cantelli, tangent and exact (default: m4 m2 b2 cantelli)",
     ),
     "relays": (number, "N", "numbers of relays (default: 4, or all those in the files)"),
+    "pairs": (number, "N", "numbers of sources, each with a receiver of its own (default: 1)"),
+    "receivers": (number, "N", "numbers of receivers of one source (default: 1)"),
     "snr_target_db": (number, "DB", "SNR targets (default: 3 6 9 12 15 18)"),
     "error_var": (number, "VAR", "error variances on both hops (default: 0.002)"),
     "f_error_var": (number, "VAR", "error variances of f alone"),

@@ -42,8 +42,8 @@ class Method:
     solve: Callable[[Sequence[Link], Options], Outcome]
     max_relays: int = limits.MAX_RELAYS
     max_relays_with_covariances: int = 16
-    max_relays_with_direct_path: int
-    max_relays_in_networks: int
+    max_relays_with_direct_path: int = 64  # these two keep a conic program to a few seconds
+    max_relays_in_networks: int = 16
     max_relays_in_networks_with_covariances: int = 16
     max_sources: int = limits.MAX_SOURCES
     max_receivers: int = limits.MAX_RECEIVERS

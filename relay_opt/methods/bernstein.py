@@ -28,7 +28,7 @@ B2 = Method(
     name="b2",
     guarantee="approximate",
     summary="The paper's Bernstein-type bound, on the SNR without the errors' cubic and quartic terms.",
-    choose_when="You want the least conservative published method, or a small max_outage in under a millisecond.",
+    choose_when="You want the least conservative published method. tangent needs less power, and has a proof.",
     solve=Convex("b2", bernstein, _bernstein_outage, max_conic_relays=40),
     max_relays_with_covariances=12,
     max_relays_with_direct_path=40,

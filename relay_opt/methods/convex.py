@@ -28,9 +28,6 @@ _TIGHT = 1 + 1e-4
 _CLOSE = 1.1  # with a design this near the bound, more starts are not worth their time
 _SPARE_STARTS = 3
 
-# Any request with a direct path or a network may need a conic program, which these sizes keep to a few seconds.
-NETWORK_LIMITS: dict[str, Any] = {"max_relays_with_direct_path": 64, "max_relays_in_networks": 16}
-
 
 @dataclass(frozen=True)
 class Convex:

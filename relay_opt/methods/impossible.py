@@ -23,7 +23,7 @@ def reason(links: Sequence[Link]) -> str | None:
     return None
 
 
-def floor_from_relay_noise(network: Link) -> float:
+def floor_from_relay_noise(link: Link) -> float:
     """The least outage that the first hop alone leaves, at any power and whatever the second hop does.
 
     Given g, let t = z ⊙ g. The signal tᵀf is Rician with some variance V, and an outage follows if it is below the
@@ -31,20 +31,18 @@ def floor_from_relay_noise(network: Link) -> float:
     b is at least `least_b`, a is at most `most_a`, and a/b is at most `ratio`. Rice falls with a and rises with b,
     and it rises along a = ratio·b if ratio ≤ 1. A direct path counts as a relay whose noise is the receiver's.
     """
-    signal, noise = network.f**2, np.append(network.noise[:-1], 1) if network.direct else network.noise
-    live = signal + network.f_var > 0
+    signal, noise = link.f**2, np.append(link.noise[:-1], 1) if link.direct else link.noise
+    live = signal + link.f_var > 0
     if not noise[live].all():
         return 0.0
     ratio = math.sqrt((signal[live] / noise[live]).sum())
-    if not network.f_var.any():
+    if not link.f_var.any():
         return float(ratio <= 1)
-    if network.f_root is not None:
-        vectors, deviations, _ = np.linalg.svd(
-            network.f_root[live] / np.sqrt(noise[live])[:, None], full_matrices=False
-        )
-        parts = abs(vectors.conj().T @ (network.f[live] / np.sqrt(noise[live])))
+    if link.f_root is not None:
+        vectors, deviations, _ = np.linalg.svd(link.f_root[live] / np.sqrt(noise[live])[:, None], full_matrices=False)
+        parts = abs(vectors.conj().T @ (link.f[live] / np.sqrt(noise[live])))
     else:
-        deviations, parts = np.sqrt(network.f_var[live] / noise[live]), np.sqrt(signal[live] / noise[live])
+        deviations, parts = np.sqrt(link.f_var[live] / noise[live]), np.sqrt(signal[live] / noise[live])
     least_b = 1 / deviations.max()
     most_a = float(np.linalg.norm(parts / np.maximum(deviations, 1e-12 * deviations.max())))
     if (deviations < 1e-12 * deviations.max())[parts > 0].any():
@@ -53,16 +51,16 @@ def floor_from_relay_noise(network: Link) -> float:
     return rice.cdf(a, least_b, a - least_b) * (1 - 1e-6)
 
 
-def floor_from_caps(network: Link) -> float:
+def floor_from_caps(link: Link) -> float:
     """The least outage that the caps leave.
 
     The signal is at most Σ √cap |f g|, and must pass 1. By Chebyshev's inequality, that sum strays so far above its
     nominal value with probability at most (distance / shortfall)².
     """
-    if network.caps is None:
+    if link.caps is None:
         return 0.0
-    f, g, root = network.f, network.g, np.sqrt(np.append(network.caps, [1.0] * network.direct))
+    f, g, root = link.f, link.g, np.sqrt(np.append(link.caps, [1.0] * link.direct))
     nominal = root @ (f * g)
     # Each term is the root mean square error of one product f g, since E|g|² = 1.
-    distance = root @ np.sqrt(network.f_var + f * f * network.g_var)
+    distance = root @ np.sqrt(link.f_var + f * f * link.g_var)
     return 0.0 if nominal >= 1 else float(1 - min(1.0, (distance / (1 - nominal)) ** 2))

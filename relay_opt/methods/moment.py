@@ -4,7 +4,7 @@ import math
 
 from relay_opt.forms import Constraint
 from relay_opt.methods.base import Method
-from relay_opt.methods.convex import NETWORK_LIMITS, Convex
+from relay_opt.methods.convex import Convex
 from relay_opt.solvers.direct import Direction
 
 CHEBYSHEV_ABOVE = math.exp(-8)
@@ -39,9 +39,8 @@ M4 = Method(
     name="m4",
     guarantee="proven",
     summary="The paper's fourth-order moment bound, on the exact SNR. Safe, and very conservative.",
-    choose_when="You need the published method with a proof. It beats cantelli only for max_outage below about 3e-4.",
+    choose_when="You need the published method. For a proof alone, tangent serves more channels with less power.",
     solve=Convex("m4", lambda outage: Constraint(moment_factor(outage), quartic=True), _moment_outage),
-    **NETWORK_LIMITS,
 )
 
 M2 = Method(
@@ -50,18 +49,16 @@ M2 = Method(
     summary="The paper's second-order moment bound: m4 without the errors' cubic and quartic terms.",
     choose_when="You are comparing with the paper. It saves little over m4, and has no proof.",
     solve=Convex("m2", lambda outage: Constraint(moment_factor(outage)), _moment_outage),
-    **NETWORK_LIMITS,
 )
 
 CANTELLI = Method(
     name="cantelli",
     guarantee="proven",
     summary="The one-sided Chebyshev bound, on the exact SNR. As safe and as fast as m4, with less power.",
-    choose_when="You need a proof, or an answer in microseconds, and max_outage is above about 3e-4.",
+    choose_when="You need a proof and a bound on the least power. For the proof alone, tangent costs less power.",
     solve=Convex(
         "cantelli",
         lambda outage: Constraint(math.sqrt((1 - outage) / outage), quartic=True, centred=True),
         lambda direction: direction.spread**2 / (direction.spread**2 + direction.mean**2),
     ),
-    **NETWORK_LIMITS,
 )

@@ -3,7 +3,7 @@
 from relay_opt import limits
 from relay_opt.forms import Constraint
 from relay_opt.methods.base import Method
-from relay_opt.methods.convex import NETWORK_LIMITS, Convex
+from relay_opt.methods.convex import Convex
 
 NR = Method(
     name="nr",
@@ -12,5 +12,4 @@ NR = Method(
     choose_when="You need a baseline, or the channels are known exactly.",
     solve=Convex("nr", lambda _: Constraint()),
     max_relays_with_covariances=limits.MAX_CORRELATED_RELAYS,
-    **NETWORK_LIMITS,
 )

@@ -51,7 +51,7 @@ def test_weights_outside_the_constraint_are_never_returned(problem, monkeypatch)
     ("problem", "method", "options"),
     [
         (correlated(3, 6), "b2", {}),
-        (rayleigh(3, 64, max_outage=1e-6), "exact", {}),
+        (rayleigh(3, f_error_var=0.06, g_error_var=0.06, snr_target_db=12), "exact", {}),
         (rayleigh(3), "m4", {"monte_carlo": {"samples": 10**7}}),
         (rayleigh(3), "m4", {"monte_carlo": {"samples": 10**7, "estimator": "conditional"}}),
     ],
@@ -86,6 +86,7 @@ def test_the_public_names():
         *("Network", "Problem", "MonteCarlo", "Method", "METHODS", "deadline", "warm_up"),
         *("design", "check_design", "design_batch", "max_snr", "estimate_outage"),
         *("Result", "MaxSnrResult", "Relaxation", "Randomization", "Certificate", "Outage", "Attempt"),
+        *("Source", "Receiver", "Reception", "read_channels"),
         *("RelayOptError", "InvalidInput", "SolverError", "TimeLimitExceeded"),
     }
     assert all(hasattr(relay_opt, name) for name in relay_opt.__all__)

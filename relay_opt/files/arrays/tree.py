@@ -196,7 +196,7 @@ def _contents(root: Node) -> str:
 
 def _only_variable(root: Struct, notes: list[str]) -> str:
     """The only variable, or else the only dense array, unless that is a lone number beside something larger."""
-    if root.members.keys() in map(set, PART_NAMES):
+    if any(root.members.keys() == set(parts) for parts in PART_NAMES):
         return ""
     leaves = dict(_leaves(root))
     if not leaves and len(root.members) == 1:

@@ -58,7 +58,7 @@ def _sampled(links: Sequence[Link], proven: NDArray[Any] | None, seed: int) -> _
     if searchable and (proven is None or plans[0][0] is not steering):
         alone = lone.instead_of(first, ranked[0][1].z if ranked else proven)
     for by, design in ranked:
-        by.rival = rival if alone is None else min(rival, alone @ alone)
+        by.rival = rival if alone is None else min(rival, float(alone @ alone))
         if design.power < by.rival and (found := by.certify(design, judge)) is not None:
             return found
     return None if alone is None or alone @ alone >= rival else (alone, [Certificate(first.outage, 1.0, 0)])

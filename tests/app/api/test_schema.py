@@ -10,10 +10,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import relay_opt
-from app import jobs
 from app.api import request_schemas, response_schemas
 from app.workers.tasks import BATCH_FIELDS
-from relay_opt.model.actual import ACTUAL_FIELDS
 
 ROUTES = ["/design", "/design/max-snr", "/design/batch", "/outage"]
 
@@ -25,12 +23,8 @@ def names(record):
 @pytest.mark.parametrize(
     ("model", "fields"),
     [
-        (request_schemas.DesignRequest, jobs.DESIGN_FIELDS),
-        (request_schemas.MaxSnrRequest, jobs.MAX_SNR_FIELDS),
-        (request_schemas.OutageRequest, jobs.OUTAGE_FIELDS),
         (request_schemas.BatchRequest, BATCH_FIELDS),
-        (request_schemas.Audit, names(relay_opt.MonteCarlo)),
-        (request_schemas.Actual, ACTUAL_FIELDS),
+        (response_schemas.Reception, names(relay_opt.Reception)),
         (response_schemas.Design, names(relay_opt.Result)),
         (response_schemas.MaxSnrDesign, names(relay_opt.MaxSnrResult)),
         (response_schemas.Relaxation, names(relay_opt.Relaxation)),
@@ -55,9 +49,13 @@ def test_every_field_is_described(client):
 def test_each_example_runs(client, route):
     operation = client.get("/openapi.json").json()["paths"][route]["post"]
     assert operation["responses"].keys() == {"200", "401", "413", "422", "500", "503", "504"}
-    response = client.post(route, json=operation["requestBody"]["content"]["application/json"]["example"])
-    assert response.status_code == 200
-    assert route == "/outage" or '"status":"solved"' in response.text
+    examples = operation["requestBody"]["content"]["application/json"]["examples"]
+    assert examples
+    for example in examples.values():
+        response = client.post(route, json=example["value"])
+        assert response.status_code == 200
+        assert route == "/outage" or '"solved"' in response.text
+        assert not any(word in response.text for word in ('"infeasible"', '"no_beamformer"', '"error"'))
 
 
 def test_schemathesis_finds_no_500_and_no_broken_response(server, tmp_path):

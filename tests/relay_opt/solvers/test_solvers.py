@@ -8,13 +8,13 @@ import relay_opt
 from relay_opt import cross_check
 from relay_opt.forms import ReducedForm
 from relay_opt.kernels import newton, proofs
-from relay_opt.scaling import scale
+from relay_opt.scaling import links_of
 from relay_opt.solvers import clarabel_adapter, conic, direct, priced
 from tests.relay_opt.signal_model import CONVEX, correlated, rayleigh
 
 
 def form_of(problem, method):
-    return ReducedForm(scale(problem), relay_opt.METHODS[method].solve.constraint(problem.max_outage))
+    return ReducedForm(links_of(problem)[0], relay_opt.METHODS[method].solve.constraint(problem.max_outage))
 
 
 def uneven(seed):

@@ -1,0 +1,63 @@
+"""What each field of a request means. The OpenAPI schema and the command's flags both follow from this table.
+
+The library says which fields a request has, and validates them against `relay_opt.limits`. This file imports none of
+it, so that `--help` is quick.
+"""
+
+from typing import NamedTuple
+
+
+class Field(NamedTuple):
+    """`kind` names a type with its limits. A field with a `placeholder` also has a flag."""
+
+    kind: str
+    meaning: str
+    placeholder: str = ""
+
+
+EACH = "one number, or one a relay"
+_UNIT = "in the linear power unit"
+
+FIELDS = {
+    "f": Field("vector", "The estimated channels from the source to the relays: complex gains, one a relay."),
+    "g": Field("vector", "The estimated channels from the relays to the receiver: complex gains, one a relay."),
+    "sources": Field("sources", "In place of f: several sources. A top-level field is the default for each."),
+    "receivers": Field("receivers", "In place of g: several receivers. A top-level field is the default for each."),
+    "source": Field("source", "The source that it wants, from 0. By default its own number, or 0 with one source."),
+    "f_error_var": Field("powers", f"The variance of the error in f, in the unit of |f|^2: {EACH}.", "VAR"),
+    "g_error_var": Field("powers", f"The variance of the error in g, in the unit of |g|^2: {EACH}.", "VAR"),
+    "f_error_cov": Field("matrix", "In place of f_error_var: that error's L by L covariance.", "FILE[:name]"),
+    "g_error_cov": Field("matrix", "In place of g_error_var: that error's L by L covariance.", "FILE[:name]"),
+    "relay_noise_var": Field("powers", f"The noise power at the relays, {_UNIT}: {EACH}.", "VAR"),
+    "receiver_noise_var": Field("power", f"The noise power at the receiver, {_UNIT}.", "VAR"),
+    "source_power": Field("power", "The source's transmit power, in the same linear unit as the noise.", "POWER"),
+    "snr_target_db": Field("decibels", "The SNR target in dB. Interference counts as noise.", "DB"),
+    "snr_target": Field("ratio", "In place of snr_target_db: the target as a linear ratio.", "RATIO"),
+    "max_outage": Field(
+        "outage", "The highest acceptable chance of missing the target; at most 0.5 for tangent and exact.", "RHO"
+    ),
+    "relay_power_limit": Field("limits", f"A cap on each relay's mean transmit power, {_UNIT}: {EACH}.", "POWER"),
+    "relay_gain_limit": Field("limits", f"A cap on the modulus of each relay's weight: {EACH}.", "GAIN"),
+    "total_power_limit": Field("power", f"A cap on the relays' total mean transmit power, {_UNIT}."),
+    "direct": Field("direct", "The gain from each source that passes no relay. It is never conjugated.", "A+Bj"),
+    "direct_error_var": Field("powers", "The variance of the error in each gain of direct. By default 0.", "VAR"),
+    "g_convention": Field(
+        "convention",
+        "hermitian, the default, means y = g^H x. Measured and ray-traced channels need transpose: y = g^T x.",
+        "NAME",
+    ),
+    "method": Field("method", "tangent (recommended), exact, m4 (the default), m2, b2, nr or cantelli.", "NAME"),
+    "fallback": Field("methods", "Methods to try in order while the result is not solved.", "NAME,NAME"),
+    "randomizations": Field("draws", "Gaussian draws if the relaxation's rank is above one. By default 1000.", "N"),
+    "seed": Field("seed", "Seeds every random draw, so a request always gives the same numbers. By default 0.", "N"),
+    "include_matrix": Field("switch", "Whether to return the relaxation's matrix."),
+    "time_limit_s": Field(
+        "seconds", "The time limit in seconds. A server counts queueing too, and caps it at its own.", "SECONDS"
+    ),
+    "w": Field("vector", "The relays' weights: complex gains, one a relay."),
+    "monte_carlo": Field("audit", "How to estimate the outage. A design has no estimate without it."),
+    "samples": Field("samples", "The number of channel draws in a Monte Carlo estimate of the outage.", "N"),
+    "confidence": Field("confidence", "The chance that its interval covers the outage. By default 0.95.", "LEVEL"),
+    "estimator": Field("estimator", "counting, the default, or conditional, which suits rare outages.", "NAME"),
+    "actual": Field("actual", "The errors and noise to draw from, to test a mismatch."),
+}
