@@ -6,13 +6,24 @@ from relay_opt import deadline
 from relay_opt.batch import design_batch
 from relay_opt.errors import InvalidInput, RelayOptError, SolverError, TimeLimitExceeded
 from relay_opt.highest_snr import max_snr
+from relay_opt.many import design_many
 from relay_opt.methods import METHODS, Method
 from relay_opt.model.nodes import Receiver, Source
 from relay_opt.options import MonteCarlo
 from relay_opt.outage import estimate_outage
 from relay_opt.pipeline import check_design, design
 from relay_opt.problem import Network, Problem
-from relay_opt.result import Attempt, Certificate, MaxSnrResult, Outage, Randomization, Reception, Relaxation, Result
+from relay_opt.result import (
+    Attempt,
+    Certificate,
+    Designs,
+    MaxSnrResult,
+    Outage,
+    Randomization,
+    Reception,
+    Relaxation,
+    Result,
+)
 from relay_opt.warm import warm_up
 
 if TYPE_CHECKING:
@@ -22,6 +33,7 @@ __all__ = [
     "METHODS",
     "Attempt",
     "Certificate",
+    "Designs",
     "InvalidInput",
     "MaxSnrResult",
     "Method",
@@ -42,6 +54,7 @@ __all__ = [
     "deadline",
     "design",
     "design_batch",
+    "design_many",
     "estimate_outage",
     "max_snr",
     "read_channels",

@@ -12,7 +12,7 @@ from relay_opt.values import ComplexArray, RealArray
 _ROUNDING = 1e-6
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class HopError:
     """An error CN(0, E). `variance` is the diagonal of E. `root` is None if E is diagonal, else E = root rootᴴ."""
 

@@ -1,5 +1,6 @@
 """A design from start to end: validate, scale, solve with each method in turn, check, audit, answer."""
 
+import functools
 import time
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -15,6 +16,7 @@ from relay_opt.result import Attempt, Result
 from relay_opt.scaling import links_of
 
 _Result = TypeVar("_Result", bound=Result)
+_attempt = functools.cache(Attempt)
 
 
 def design(problem: Problem, method: str = "m4", **options: Any) -> Result:
@@ -49,9 +51,10 @@ def plan(problem: Problem, method: str, options: dict[str, Any]) -> tuple[list[M
     settings = Options.read(options)
     if len(settings.fallback) > len(METHODS):
         raise InvalidInput("fallback", f"is past the limit of {len(METHODS)} methods")
-    names = [values.choice(method, "method", METHODS)]
-    names += [values.choice(name, ("fallback", at), METHODS) for at, name in enumerate(settings.fallback)]
-    methods = [METHODS[name] for name in dict.fromkeys(names)]
+    methods = [METHODS[values.choice(method, "method", METHODS)]]
+    for at, name in enumerate(settings.fallback):
+        if (other := METHODS[values.choice(name, ("fallback", at), METHODS)]) not in methods:
+            methods.append(other)
     for each in methods:
         each.admit(problem)
     if settings.monte_carlo is not None:
@@ -70,16 +73,16 @@ def run(problem: Problem, methods: list[Method], options: Options) -> Result:
     for method in methods:
         deadline.check()
         outcome = method.solve(links, options)
-        attempts.append(Attempt(method.name, outcome.status))
+        attempts.append(_attempt(method.name, outcome.status))
         if outcome.status == "solved":
             break
     fields = figures.of_design(problem, outcome.w, outcome.certificates)
     seconds = time.perf_counter() - started
     result = Result(
-        outcome.status,
-        outcome.message,
-        method.name,
-        method.guarantee,
+        status=outcome.status,
+        message=outcome.message,
+        method=method.name,
+        guarantee=method.guarantee,
         relaxation=outcome.relaxation,
         randomization=outcome.randomization,
         attempts=tuple(attempts),

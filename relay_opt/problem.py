@@ -20,7 +20,8 @@ import numpy as np
 
 from relay_opt import values
 from relay_opt.covariance import HopError
-from relay_opt.model import caps, hops
+from relay_opt.kernels import figures
+from relay_opt.model import caps, hops, records
 from relay_opt.model.nodes import ALTERNATIVES, FirstHop, Goal, SecondHop
 from relay_opt.values import ComplexArray, RealArray
 
@@ -57,13 +58,19 @@ class Network:
     relays: int = field(init=False, repr=False)
     first_hops: tuple[FirstHop, ...] = field(init=False, repr=False)
     second_hops: tuple[SecondHop, ...] = field(init=False, repr=False)
+    plain: bool = field(init=False, repr=False)  # one link, with independent errors and no direct path
 
     def __post_init__(self) -> None:
         store = self.__dict__
         store["g_convention"] = values.choice(self.g_convention, "g_convention", G_CONVENTIONS)
         first_hops = store["first_hops"] = hops.first_hops(store)
         relays = store["relays"] = len(first_hops[0].f)
-        store["second_hops"] = hops.second_hops(store, relays, len(first_hops))
+        second_hops = store["second_hops"] = hops.second_hops(store, relays, len(first_hops))
+        store["plain"] = (
+            len(first_hops) == 1 == len(second_hops)
+            and first_hops[0].error.root is second_hops[0].error.root is None
+            and (second_hops[0].direct is None or not self.has_direct_path)
+        )
         store["relay_noise_var"] = values.powers(self.relay_noise_var, "relay_noise_var", relays)
         for name in ("relay_power_limit", "relay_gain_limit"):
             if store[name] is not None:
@@ -120,9 +127,13 @@ class Network:
     def received_power(self) -> RealArray:
         """Each relay's mean input power D, so that relay l transmits D_l |w_l|²."""
         total = self.relay_noise_var
-        for hop in self.first_hops:
+        for hop in self.first_hops[1:]:
             total = total + hop.mean_power
-        return total
+            total.setflags(write=False)
+        first = self.first_hops[0]
+        received = np.empty(self.relays)
+        figures.receive(first.f, first.error.variance, first.power, total, received)
+        return received
 
     @property
     def power_caps(self) -> RealArray | None:
@@ -137,16 +148,18 @@ class Network:
     def nominal_snrs(self, w: ComplexArray) -> list[float]:
         """Each receiver's linear SINR under `w`, if the estimates are exact."""
         ratios = []
+        if type(w) is not np.ndarray or w.shape != (self.relays,) or w.dtype != complex or not w.flags.carray:
+            w = np.full(self.relays, w, complex)
         for hop in self.second_hops:
-            through = w * hop.forward
-            heard = [
-                first.power * abs(through.dot(first.f) + (0 if hop.direct is None else hop.direct[at])) ** 2
-                for at, first in enumerate(self.first_hops)
-            ]
-            signal = heard.pop(hop.source)
-            ratios.append(
-                float(signal / (sum(heard) + np.vdot(through, through * self.relay_noise_var).real + hop.noise))
-            )
+            signal, rest = 0.0, 0.0
+            for at, first in enumerate(self.first_hops):
+                direct = 0j if hop.direct is None else complex(hop.direct[at])
+                gain, noise = figures.hear(w, first.f, hop.forward, direct, self.relay_noise_var)
+                if at == hop.source:
+                    signal, rest = first.power * gain, rest + noise
+                else:
+                    rest += first.power * gain
+            ratios.append(signal / (rest + hop.noise))
         return ratios
 
     def nominal_snr(self, w: ComplexArray) -> float:
@@ -178,6 +191,7 @@ class Network:
         return (name,)
 
 
+@records.quick
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Problem(Network):
     """A network with its goal: Pr{SINR ≤ target} ≤ `max_outage`, for each receiver.

@@ -4,7 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
+from relay_opt.errors import RelayOptError
+from relay_opt.model import records
 from relay_opt.values import ComplexArray, RealArray
 
 Status = Literal["solved", "infeasible", "no_beamformer"]
@@ -102,6 +105,7 @@ class Attempt(_Record):
     status: Status
 
 
+@records.quick
 @dataclass(frozen=True, eq=False)
 class Result(_Record):
     """A design. Relay l multiplies what it receives by `w[l]`. Unless `solved`, w and the powers are None.
@@ -136,3 +140,23 @@ class MaxSnrResult(Result):
     """A design at `snr_target_db`, the highest target that can be met. That is None if no target can."""
 
     snr_target_db: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Designs:
+    """The designs for an array of channels. `w` and `relay_powers` have the shape (..., L), and the others (...).
+
+    `status` holds a `Result`'s words, or `error`, whose cause stands in `errors` under the row's index. The numbers
+    are NaN unless `solved`. `outage_upper_bound` is there if a method certifies, and `outage` with `monte_carlo`.
+    """
+
+    status: NDArray[np.str_]
+    w: ComplexArray
+    power: RealArray
+    relay_powers: RealArray
+    nominal_snr_db: RealArray
+    method: NDArray[np.str_]
+    errors: dict[tuple[int, ...], RelayOptError]
+    g_convention: str
+    outage_upper_bound: RealArray | None = None
+    outage: RealArray | None = None

@@ -52,9 +52,6 @@ def cheapest(forms: Sequence[Form], directions: NDArray[Any]) -> tuple[NDArray[A
     if link.direct:
         return _cheapest_beside_direct_path(forms, directions)
     caps, values = link.caps, worst(forms, directions, 0.0)
-    if caps is None and len(values) == 1:
-        value = values.item()
-        return (directions[0] * ((1 + INSIDE) / value) ** 0.5, 1) if value > 0 else (None, 0)
     usable = values > 0
     scaled = directions[usable] * np.sqrt((1 + INSIDE) / values[usable])[:, None]
     load = np.zeros(len(scaled)) if caps is None else (powers(scaled) / caps).max(axis=1)

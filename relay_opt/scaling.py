@@ -15,20 +15,21 @@ the strongest relay of the neediest link has E|f|² = 1. With one source and one
 
 import dataclasses
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from relay_opt import limits
 from relay_opt.covariance import HopError
 from relay_opt.errors import InvalidInput
 from relay_opt.kernels import units
+from relay_opt.kernels.units import WIDEST_RATIO
 from relay_opt.problem import Problem
 from relay_opt.values import ComplexArray, RealArray
 
-WIDEST_RATIO = 1e80
-WIDEST_UNIT = 1e100
+_EVERY_RELAY = np.arange(limits.MAX_RELAYS)
 _NO_CAP = 1e120  # stands for a relay that has no limit among others that do
 
 
@@ -42,6 +43,8 @@ class Link:
 
     The links of a network share the other fields. `active` lists the relays of `problem` that can affect any receiver.
     A scaled power of 1 is `unit` in the user's units, and `caps` are the active relays' power limits.
+
+    `rows` is set for a link that the solvers of `kernels.plain` can take. A changed copy has none.
     """
 
     problem: Problem
@@ -60,6 +63,7 @@ class Link:
     receiver: int = 0
     others: ComplexArray | None = None
     others_var: RealArray | None = None
+    rows: RealArray | None = field(default=None, init=False)
 
     @property
     def relays(self) -> int:
@@ -100,12 +104,14 @@ class Link:
 
     def weights(self, z: NDArray[Any]) -> ComplexArray:
         """The physical weights for scaled ones, which lie along the last axis. Idle relays get 0."""
-        if self.direct:
-            z = z[..., : self.relays]
-        if self.relays == self.problem.relays:
-            return z * self.to_weights
-        w = np.zeros((*z.shape[:-1], self.problem.relays), complex)
-        w[..., self.active] = z * self.to_weights
+        return self.among_all((z[..., : self.relays] if self.direct else z) * self.to_weights)
+
+    def among_all(self, weights: ComplexArray) -> ComplexArray:
+        """The active relays' `weights`, with 0 for the idle ones."""
+        if len(self.active) == self.problem.relays:
+            return weights
+        w = np.zeros((*weights.shape[:-1], self.problem.relays), complex)
+        w[..., self.active] = weights
         return w
 
     def scaled(self, w: ComplexArray) -> ComplexArray:
@@ -119,45 +125,51 @@ def links_of(problem: Problem, among: NDArray[np.bool_] | None = None) -> list[L
     limit = problem.power_caps
     if among is None and limit is not None:
         among = limit > 0
-    plain = problem.single_link and not problem.has_direct_path
-    if plain:
-        rows, to_weights, unit = _normalise(problem, 0, problem.relay_noise_var, among)
+    alone = problem.plain or (problem.single_link and not problem.has_direct_path)
+    if alone:
+        rows, to_weights, unit, reaching = _normalise(problem, 0, problem.relay_noise_var, among)
     else:
-        to_weights, unit = _common_units(problem, among)
-    active = to_weights.nonzero()[0]
+        (to_weights, unit), reaching = _common_units(problem, among), 0
+    active = _EVERY_RELAY[:reaching] if reaching == problem.relays else to_weights.nonzero()[0]
     caps = None if limit is None else np.minimum(limit[active], _NO_CAP * unit) / unit
     if len(active) < len(to_weights):
         to_weights = to_weights[active]
-    if plain:
+    if alone:
         rows = rows if len(active) == problem.relays else np.ascontiguousarray(rows[:, active])
         shared = (caps, unit, to_weights, problem.goals[0].max_outage or math.nan)
         links = [Link(problem, active, rows[0], rows[1], rows[2], rows[3], rows[4], None, None, *shared)]
+        links[0].rows = rows if len(active) else None
     else:
         links = [_link(problem, at, active, caps, unit, to_weights) for at in range(len(problem.goals))]
-    return [_with_correlation(link) for link in links] if problem.correlated and len(active) else links
+    return (
+        [_with_correlation(link) for link in links]
+        if not problem.plain and problem.correlated and len(active)
+        else links
+    )
 
 
 def _normalise(
     problem: Problem, receiver: int, noise: RealArray, among: NDArray[np.bool_] | None
-) -> tuple[RealArray, ComplexArray, float]:
-    """The rows, the factors to physical weights and the power unit of one receiver's link, once seen to be in range."""
+) -> tuple[RealArray, ComplexArray, float, int]:
+    """One receiver's rows, factors to physical weights, power unit and count of useful relays, if all are in range."""
     second = problem.second_hops[receiver]
     first, g, g_var = problem.first_hops[second.source], second.forward, second.error.variance
     if among is not None:
         g, g_var = _read_only(np.where(among, g, 0)), _read_only(np.where(among, g_var, 0))
-    rows, to_weights, unit, weakest, loudest = units.normalise(
-        first.f, g, first.error.variance, g_var, noise, first.power, second.noise, problem.goals[receiver].target
+    rows, to_weights, target = np.empty((5, len(g))), np.empty(len(g), complex), problem.goals[receiver].target
+    unit, fault, reaching = units.normalise(
+        first.f, g, first.error.variance, g_var, noise, first.power, second.noise, target, rows, to_weights
     )
-    if not 1 / WIDEST_UNIT < unit < WIDEST_UNIT:
+    if fault == units.FAR_UNIT:
         cause = "is so far from the gains and powers that w is out of range"
         raise InvalidInput(problem.place_of("receiver_noise_var", receiver), cause)
-    if weakest < 1 / WIDEST_RATIO:
+    if fault == units.WEAK_RELAY:
         cause = f"with f, makes one relay over {WIDEST_RATIO:g} times as strong as another"
         raise InvalidInput(problem.place_of("g", receiver), cause)
-    if loudest > WIDEST_RATIO:
+    if fault == units.LOUD_NOISE:
         cause = f"is over {WIDEST_RATIO:g} times the signal that the relays receive"
         raise InvalidInput("relay_noise_var", cause if len(problem.first_hops) == 1 else f"with interference, {cause}")
-    return rows, to_weights, unit
+    return rows, to_weights, unit, reaching
 
 
 def _common_units(problem: Problem, among: NDArray[np.bool_] | None) -> tuple[ComplexArray, float]:
@@ -165,7 +177,7 @@ def _common_units(problem: Problem, among: NDArray[np.bool_] | None) -> tuple[Co
     heard, each = [hop.mean_power for hop in problem.first_hops], []
     for at, hop in enumerate(problem.second_hops):
         unwanted = sum(heard[: hop.source] + heard[hop.source + 1 :], problem.relay_noise_var.copy())
-        each.append(_normalise(problem, at, _read_only(unwanted), among)[1:])
+        each.append(_normalise(problem, at, _read_only(unwanted), among)[1:3])
     reached = [unit for factors, unit in each if factors.any()] or [each[0][1]]
     if max(reached) > WIDEST_RATIO * min(reached):
         raise InvalidInput("receivers", f"has one that needs over {WIDEST_RATIO:g} times the power of another")

@@ -5,6 +5,7 @@ as MATLAB's `jsonencode` does. Each reader tries the plainest spelling first, si
 """
 
 import difflib
+import functools
 import math
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -26,7 +27,8 @@ _IMAGINARY = rf"(?:(?P<before>{_NUMBER})\s*\*?\s*[ij]|[ij](?:\s*\*?\s*(?P<after>
 _COMPLEX = re.compile(rf"(?:(?P<real>[+-]?\s*{_NUMBER})\s*(?=[+-]|$))?(?:(?P<signs>(?:[+-]\s*){{0,2}}){_IMAGINARY})?")
 _LONGEST_NUMBER = 120
 _LISTS = (list, tuple)
-_PLAIN_TYPES = (np.dtype(np.complex128), np.dtype(np.float64))
+_COMPLEX_TYPE = np.dtype(np.complex128)
+_PLAIN_TYPES = (_COMPLEX_TYPE, np.dtype(np.float64))
 _PLAIN_REALS = (float, int)
 _SHORT = 48  # entries up to which a Python loop beats NumPy's calls
 _LEAST_POWER, _MOST_POWER = limits.POWER_RANGE
@@ -175,10 +177,13 @@ def powers(value: Any, field: str, relays: int, *, zero_allowed: bool = True) ->
             return _frozen(each, np.float64)
     if type(value) is not float or not _LEAST_POWER <= value <= _MOST_POWER:
         value = power(value, field, zero_allowed=zero_allowed)
-    shared = np.empty(relays)
-    shared.fill(value)
-    shared.setflags(write=False)
-    return shared
+    return _repeated(value, relays)
+
+
+@functools.lru_cache(64)
+def _repeated(value: float, count: int) -> RealArray:
+    """Problems can share this array: it lies in bytes, so nobody can make it writable."""
+    return np.frombuffer(np.full(count, value).tobytes())
 
 
 def complex_entry(value: Any, path: tuple[str | int, ...]) -> complex:
@@ -210,7 +215,7 @@ def complex_vector(value: Any, field: str, size_range: tuple[float, float] = lim
     low, high = size_range
     if type(value) is np.ndarray and value.ndim == 1 and value.dtype in _PLAIN_TYPES:
         if 0 < len(value) <= limits.MAX_RELAYS and _within(value, low, high, True, modulus=True):
-            return _frozen(value, np.complex128)
+            return np.frombuffer(value.tobytes(), _COMPLEX_TYPE) if value.itemsize == 16 else _frozen(value, complex)
     elif type(value) is list and (plain := _plain_pairs(value, low, high)):
         return _frozen(plain, np.complex128)
     items = _vector_items(value, field)
@@ -338,6 +343,6 @@ def _bounded(items: Any, field: Field) -> Any:
 
 
 def _frozen(items: Any, dtype: type) -> NDArray[Any]:
-    array: NDArray[Any] = np.array(items, dtype, order="C")
+    array: NDArray[Any] = np.asarray(items, dtype).copy()
     array.setflags(write=False)
     return array

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from relay_opt.many import design_many
 from relay_opt.options import ESTIMATORS
 from relay_opt.outage import estimate_outage
 from relay_opt.pipeline import design
@@ -32,6 +33,7 @@ def _pairs() -> Problem:
 def _convex() -> None:
     for method in ("m4", "b2"):
         design(_link(), method)
+    design_many(**_link().given())
     design(_link().replace(f_error_cov=_COVARIANCE), "b2")
     design(_pairs(), "b2")
 
@@ -45,6 +47,8 @@ def _estimators() -> None:
 def _tangent() -> None:
     design(_link(), "tangent")
     design(_link().replace(snr_target_db=40), "tangent")
+    design(_link().replace(relay_power_limit=1e-3), "tangent")
+    design_many(**_link().given(), method="tangent")
 
 
 def _tangent_in_networks() -> None:

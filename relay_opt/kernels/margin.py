@@ -114,13 +114,18 @@ def dip(terms: RealArray, u: RealArray, t: float) -> float:
     return high
 
 
+@kernel(_nrt=False)
+def value(terms: RealArray, c: float, k: float, u: RealArray, slack: float) -> float:
+    """φ, less `slack` times the size of the terms that cancel in it."""
+    t, mean, spread, _, _, _ = moments(terms, u)
+    risk = c * spread + (k * dip(terms, u, t) if k > 0 else 0.0)
+    return mean - risk - slack * (t * t + abs(mean) + risk)
+
+
 @kernel
 def values(terms: RealArray, c: float, k: float, directions: RealArray, slack: float) -> RealArray:
-    """φ for each row of `directions`, less `slack` times the size of the terms that cancel in it."""
+    """`value` for each row of `directions`."""
     out = np.empty(len(directions))
     for row in range(len(directions)):
-        u = directions[row]
-        t, mean, spread, _, _, _ = moments(terms, u)
-        risk = c * spread + (k * dip(terms, u, t) if k > 0 else 0.0)
-        out[row] = mean - risk - slack * (t * t + abs(mean) + risk)
+        out[row] = value(terms, c, k, directions[row], slack)
     return out

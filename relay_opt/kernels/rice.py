@@ -42,6 +42,30 @@ def cdf(a: float, b: float, gap: float) -> float:
 
 
 @kernel
+def least_outage(f: RealArray, f_var: RealArray, noise: RealArray) -> float:
+    """A floor under Pr{|tᵀ(f + error)|² ≤ Σ noise |t|²} that holds for every t, with independent errors.
+
+    The signal is Rician with some variance V, so with N = Σ noise |t|² that probability is `cdf`(a, b), for
+    a = |tᵀf|/√V and b = √(N/V). Over all t, b is at least `least_b`, a is at most `most_a`, and a/b is at most `ratio`.
+    `cdf` falls with a and rises with b, and it rises along a = ratio·b if ratio ≤ 1.
+    """
+    ratio = widest = most_a = 0.0
+    for i in range(len(f)):
+        if f[i] * f[i] + f_var[i] > 0:
+            if noise[i] == 0:
+                return 0.0
+            ratio, widest = ratio + f[i] * f[i] / noise[i], max(widest, f_var[i] / noise[i])
+    if widest == 0:
+        return 1.0 if ratio <= 1 else 0.0
+    for i in range(len(f)):
+        if f[i] != 0:
+            most_a += f[i] * f[i] / f_var[i] if f_var[i] >= 1e-24 * widest * noise[i] else np.inf
+    least_b = 1 / math.sqrt(widest)
+    a = math.sqrt(ratio) * least_b if ratio <= 1 else math.sqrt(most_a)
+    return cdf(a, least_b, a - least_b) * (1 - 1e-6)
+
+
+@kernel
 def quadratic_cdf(curve: RealArray, slope: RealArray, constant: RealArray, discriminant: RealArray) -> RealArray:
     """Pr{curve·|ζ|² + 2·slope·Re ζ + constant ≤ 0}, given slope ≥ 0 and slope² − curve·constant.
 

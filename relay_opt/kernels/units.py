@@ -2,13 +2,15 @@
 
 import math
 
-import numpy as np
-
 from relay_opt.kernels import kernel
 from relay_opt.values import ComplexArray, RealArray
 
+WIDEST_RATIO = 1e80
+WIDEST_UNIT = 1e100
+FAR_UNIT, WEAK_RELAY, LOUD_NOISE = 1, 2, 3
 
-@kernel
+
+@kernel(_nrt=False)
 def normalise(
     f: ComplexArray,
     g: ComplexArray,
@@ -18,19 +20,21 @@ def normalise(
     source_power: float,
     receiver_noise: float,
     target: float,
-) -> tuple[RealArray, ComplexArray, float, float, float]:
+    rows: RealArray,
+    to_weights: ComplexArray,
+) -> tuple[float, int, int]:
     """Scale each relay's data, and turn its gains real.
 
-    Returns the rows |f|, |g|, f_var, g_var and noise; the factors from scaled to physical weights, which are 0 for a
-    relay that cannot affect the receiver; the power unit; the weakest nonzero E|f|²; and the greatest noise.
+    Sets the rows |f|, |g|, f_var, g_var and noise, and the factors from scaled to physical weights. All are 0 for a
+    relay that cannot affect the receiver. Returns the power unit, the first fault of range or 0, and how many can.
     """
     relays = len(f)
-    rows, to_weights = np.zeros((5, relays)), np.zeros(relays, np.complex128)
-    strongest = farthest = 0.0
+    strongest, farthest, active = 0.0, 0.0, 0
     for i in range(relays):
         f_size, g_size = abs(f[i]), abs(g[i])
         signal, gain = f_size * f_size + f_var[i], g_size * g_size + g_var[i]
         received = source_power * signal + noise[i]
+        to_weights[i] = rows[0, i] = rows[1, i] = rows[2, i] = rows[3, i] = rows[4, i] = 0.0
         if gain > 0 and received > 0:
             reach = gain / received
             rows[0, i], rows[1, i] = f_size * math.sqrt(reach), g_size / math.sqrt(gain)
@@ -38,6 +42,7 @@ def normalise(
             turn = (f[i] / f_size if f_size else 1 + 0j) * (g[i] / g_size if g_size else 1 + 0j)
             to_weights[i] = turn.conjugate() / math.sqrt(received)
             strongest, farthest = max(strongest, signal * reach), max(farthest, reach)
+            active += 1
     if strongest == 0:
         strongest = farthest if farthest else 1.0
     to_signal = target / source_power
@@ -50,4 +55,5 @@ def normalise(
         if rows[0, i] > 0 or rows[2, i] > 0:
             weakest = min(weakest, rows[0, i] * rows[0, i] + rows[2, i])
         loudest = max(loudest, rows[4, i])
-    return rows, to_weights, unit, weakest, loudest
+    fault = WEAK_RELAY if weakest < 1 / WIDEST_RATIO else LOUD_NOISE if loudest > WIDEST_RATIO else 0
+    return unit, fault if 1 / WIDEST_UNIT < unit < WIDEST_UNIT else FAR_UNIT, active

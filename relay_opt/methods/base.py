@@ -1,16 +1,24 @@
 """What a method is, and what it hands back to the pipeline."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from relay_opt import limits
 from relay_opt.errors import InvalidInput
+from relay_opt.kernels import plain
+from relay_opt.kernels.plain import Solver
 from relay_opt.options import Options
 from relay_opt.problem import Problem
 from relay_opt.result import Certificate, Guarantee, Randomization, Relaxation, Status
 from relay_opt.scaling import Link
+from relay_opt.solvers.relaxed import CAP_MARGIN
 from relay_opt.values import ComplexArray
+
+_OPEN = (plain.OPEN, 0.0, 0.0, 0.0)
 
 
 @dataclass(slots=True, eq=False)
@@ -28,11 +36,32 @@ class Outcome:
     certificates: Sequence[Certificate] = ()
 
 
+class Compiled:
+    """A method's solver in `kernels.plain`, with the settings that it takes for a `max_outage`."""
+
+    def __init__(self, solver: Solver, settings: Callable[[float], Sequence[float]], certifies: bool = False) -> None:
+        self.solver, self.certifies = solver, certifies
+        self.settings = functools.lru_cache(64)(lambda outage: np.array(settings(outage), float))
+
+    def __call__(self, link: Link) -> tuple[plain.Verdict, ComplexArray]:
+        """The solver's verdict, and w if that is `SOLVED`. It is `OPEN` if the link is not plain, or a cap binds."""
+        w = np.empty(len(link.to_weights), complex)
+        if link.rows is None:
+            return _OPEN, w
+        verdict = self.solver(link.rows, link.to_weights, self.settings(link.outage), w)
+        if verdict[0] != plain.SOLVED:
+            return verdict, w
+        if link.caps is not None and (abs(w / link.to_weights) ** 2 > link.caps * (1 - CAP_MARGIN)).any():
+            return _OPEN, w
+        return verdict, link.among_all(w)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method:
     """A way to design weights, with what it promises and the largest requests that it takes.
 
-    `solve(links, options)` takes the scaled network. A network, in the limits, has several sources or receivers.
+    `solve(links, options)` takes the scaled network. It follows the verdict of `compiled`, if there is one, on a plain
+    link. A network, in the limits, has several sources or receivers.
     """
 
     name: str
@@ -40,6 +69,7 @@ class Method:
     summary: str
     choose_when: str
     solve: Callable[[Sequence[Link], Options], Outcome]
+    compiled: Compiled | None = None
     max_relays: int = limits.MAX_RELAYS
     max_relays_with_covariances: int = 16
     max_relays_with_direct_path: int = 64  # these two keep a conic program to a few seconds
@@ -58,6 +88,8 @@ class Method:
             if not self.min_outage <= goal.max_outage <= self.max_outage:
                 cause = f"must be from {self.min_outage:g} to {self.max_outage:g} for {self.name}"
                 raise InvalidInput(problem.place_of("max_outage", at), cause)
+        if problem.plain and problem.relays <= self.max_relays:
+            return
         cases = [(self.max_relays, "")]
         if problem.correlated:
             cases.append((self.max_relays_with_covariances, " with correlated errors"))

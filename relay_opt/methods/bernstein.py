@@ -3,7 +3,6 @@
 import math
 
 from relay_opt.forms import Constraint
-from relay_opt.methods.base import Method
 from relay_opt.methods.convex import Convex
 from relay_opt.solvers.direct import Direction
 
@@ -24,12 +23,10 @@ def _bernstein_outage(direction: Direction) -> float:
     return math.exp(-x * x / 2)
 
 
-B2 = Method(
-    name="b2",
+B2 = Convex("b2", bernstein, _bernstein_outage, max_conic_relays=40).method(
     guarantee="approximate",
     summary="The paper's Bernstein-type bound, on the SNR without the errors' cubic and quartic terms.",
     choose_when="You want the least conservative published method. tangent needs less power, and has a proof.",
-    solve=Convex("b2", bernstein, _bernstein_outage, max_conic_relays=40),
     max_relays_with_covariances=12,
     max_relays_with_direct_path=40,
     max_relays_in_networks=8,

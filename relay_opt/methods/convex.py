@@ -1,6 +1,7 @@
 """What the convex methods share: relax, round, verify."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,7 +13,8 @@ from numpy.typing import NDArray
 from relay_opt import advice, rounding
 from relay_opt.errors import SolverError
 from relay_opt.forms import Constraint, Form, ReducedForm, forms_for
-from relay_opt.methods.base import Outcome
+from relay_opt.kernels import plain
+from relay_opt.methods.base import Compiled, Method, Outcome
 from relay_opt.options import Options
 from relay_opt.problem import to_db
 from relay_opt.result import Randomization, Relaxation
@@ -42,9 +44,39 @@ class Convex:
     outage_for: Callable[[Direction], float] = lambda _: 1.0
     max_conic_relays: int = 64
 
+    @functools.cached_property
+    def compiled(self) -> Compiled:
+        return Compiled(plain.convex, lambda outage: (*self.constraint(outage), rounding.INSIDE, rounding.CANCELLATION))
+
+    def method(self, **about: Any) -> Method:
+        """The `Method` that solves in this way."""
+        return Method(name=self.name, solve=self, compiled=self.compiled, **about)
+
     def __call__(self, links: Sequence[Link], options: Options) -> Outcome:
         link = links[0]
-        plain = link.problem.single_link and not link.direct
+        (verdict, first, second, third), w = self.compiled(link)
+        if verdict == plain.SOLVED:
+            return self._rank_one(link, w, first, second, third, options)
+        if verdict == plain.INFEASIBLE:
+            return self._infeasible(link, Direction(w.real, first, second, third, None))
+        return self._relax(links, options)
+
+    def _rank_one(
+        self, link: Link, w: ComplexArray, bound: float, power: float, eigenvalue: float, options: Options
+    ) -> Outcome:
+        gap_db, eigenvalues, matrix = max(0.0, to_db(power / bound)), np.zeros(len(w)), None
+        eigenvalues[0] = eigenvalue
+        if options.include_matrix:
+            matrix = np.outer(w, w.conj()) * (eigenvalue / np.vdot(w, w).real)
+        relaxation = Relaxation(bound * link.unit, 1, eigenvalues, gap_db, "direct", matrix)
+        return Outcome("solved", advice.solved(self.name, gap_db), w, relaxation)
+
+    def _infeasible(self, link: Link, direction: Direction | None) -> Outcome:
+        return Outcome("infeasible", advice.infeasible(link, self.name, self._enough(direction, link.outage)))
+
+    def _relax(self, links: Sequence[Link], options: Options) -> Outcome:
+        link = links[0]
+        alone = link.problem.single_link and not link.direct
         if not len(link.f):
             return Outcome("infeasible", advice.no_path(link))
         forms = forms_for(links, self.constraint)
@@ -53,8 +85,8 @@ class Convex:
         relaxed, direction = self._free(forms)
         if relaxed is None:
             return self._unproven(forms, direction)
-        if relaxed.infeasible and plain:
-            return Outcome("infeasible", advice.infeasible(link, self.name, self._enough(direction, link.outage)))
+        if relaxed.infeasible and alone:
+            return self._infeasible(link, direction)
         if relaxed.infeasible:
             free = [dataclasses.replace(each, caps=None) for each in links]
             cause = advice.diagnosis(free, self.name, self._serves)
@@ -65,7 +97,7 @@ class Convex:
             return self._unproven(forms, direction)
         if within.infeasible:
             return Outcome("infeasible", advice.capped(link, self.name, relaxed.factors[:, : link.relays]))
-        return self._round(forms, within, direction, options, polished=not plain)
+        return self._round(forms, within, direction, options, polished=not alone)
 
     def _free(self, forms: Sequence[Form]) -> tuple[Relaxed | None, Direction | None]:
         """The relaxation's optimum without the caps, if it can be settled, and the direct solver's direction if any."""

@@ -1,6 +1,5 @@
 """Lower bounds on the outage that hold for every w, and so can prove a request infeasible."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,29 +25,16 @@ def reason(links: Sequence[Link]) -> str | None:
 def floor_from_relay_noise(link: Link) -> float:
     """The least outage that the first hop alone leaves, at any power and whatever the second hop does.
 
-    Given g, let t = z ⊙ g. The signal tᵀf is Rician with some variance V, and an outage follows if it is below the
-    relay noise N = Σ noise |t|². That has probability Rice(a, b), with a = |tᵀf̄|/√V and b = √(N/V). Over all t,
-    b is at least `least_b`, a is at most `most_a`, and a/b is at most `ratio`. Rice falls with a and rises with b,
-    and it rises along a = ratio·b if ratio ≤ 1. A direct path counts as a relay whose noise is the receiver's.
+    Given g, let t = z ⊙ g. An outage follows if the signal tᵀf is below the relay noise Σ noise |t|². A direct path
+    counts as a relay whose noise is the receiver's. Correlated errors are first turned onto their own axes.
     """
-    signal, noise = link.f**2, np.append(link.noise[:-1], 1) if link.direct else link.noise
-    live = signal + link.f_var > 0
-    if not noise[live].all():
-        return 0.0
-    ratio = math.sqrt((signal[live] / noise[live]).sum())
-    if not link.f_var.any():
-        return float(ratio <= 1)
-    if link.f_root is not None:
-        vectors, deviations, _ = np.linalg.svd(link.f_root[live] / np.sqrt(noise[live])[:, None], full_matrices=False)
-        parts = abs(vectors.conj().T @ (link.f[live] / np.sqrt(noise[live])))
-    else:
-        deviations, parts = np.sqrt(link.f_var[live] / noise[live]), np.sqrt(signal[live] / noise[live])
-    least_b = 1 / deviations.max()
-    most_a = float(np.linalg.norm(parts / np.maximum(deviations, 1e-12 * deviations.max())))
-    if (deviations < 1e-12 * deviations.max())[parts > 0].any():
-        most_a = math.inf
-    a = ratio * least_b if ratio <= 1 else most_a
-    return rice.cdf(a, least_b, a - least_b) * (1 - 1e-6)
+    f, f_var, noise = link.f, link.f_var, np.append(link.noise[:-1], 1) if link.direct else link.noise
+    live = f * f + f_var > 0
+    if link.f_root is not None and live.any() and noise[live].all():
+        scale = np.sqrt(noise[live])
+        vectors, deviations, _ = np.linalg.svd(link.f_root[live] / scale[:, None], full_matrices=False)
+        f, f_var, noise = abs(vectors.conj().T @ (f[live] / scale)), deviations**2, np.ones(len(scale))
+    return rice.least_outage(f, f_var, noise)
 
 
 def floor_from_caps(link: Link) -> float:

@@ -3,7 +3,6 @@
 import math
 
 from relay_opt.forms import Constraint
-from relay_opt.methods.base import Method
 from relay_opt.methods.convex import Convex
 from relay_opt.solvers.direct import Direction
 
@@ -35,30 +34,24 @@ def _moment_outage(direction: Direction) -> float:
     return high
 
 
-M4 = Method(
-    name="m4",
+M4 = Convex("m4", lambda outage: Constraint(moment_factor(outage), quartic=True), _moment_outage).method(
     guarantee="proven",
     summary="The paper's fourth-order moment bound, on the exact SNR. Safe, and very conservative.",
     choose_when="You need the published method. For a proof alone, tangent serves more channels with less power.",
-    solve=Convex("m4", lambda outage: Constraint(moment_factor(outage), quartic=True), _moment_outage),
 )
 
-M2 = Method(
-    name="m2",
+M2 = Convex("m2", lambda outage: Constraint(moment_factor(outage)), _moment_outage).method(
     guarantee="approximate",
     summary="The paper's second-order moment bound: m4 without the errors' cubic and quartic terms.",
     choose_when="You are comparing with the paper. It saves little over m4, and has no proof.",
-    solve=Convex("m2", lambda outage: Constraint(moment_factor(outage)), _moment_outage),
 )
 
-CANTELLI = Method(
-    name="cantelli",
+CANTELLI = Convex(
+    "cantelli",
+    lambda outage: Constraint(math.sqrt((1 - outage) / outage), quartic=True, centred=True),
+    lambda direction: direction.spread**2 / (direction.spread**2 + direction.mean**2),
+).method(
     guarantee="proven",
     summary="The one-sided Chebyshev bound, on the exact SNR. As safe and as fast as m4, with less power.",
     choose_when="You need a proof and a bound on the least power. For the proof alone, tangent costs less power.",
-    solve=Convex(
-        "cantelli",
-        lambda outage: Constraint(math.sqrt((1 - outage) / outage), quartic=True, centred=True),
-        lambda direction: direction.spread**2 / (direction.spread**2 + direction.mean**2),
-    ),
 )

@@ -2,14 +2,11 @@
 
 from relay_opt import limits
 from relay_opt.forms import Constraint
-from relay_opt.methods.base import Method
 from relay_opt.methods.convex import Convex
 
-NR = Method(
-    name="nr",
+NR = Convex("nr", lambda _: Constraint()).method(
     guarantee="none",
     summary="Meets the SNR target on the estimated channels and ignores their errors, so the outage is about 50%.",
     choose_when="You need a baseline, or the channels are known exactly.",
-    solve=Convex("nr", lambda _: Constraint()),
     max_relays_with_covariances=limits.MAX_CORRELATED_RELAYS,
 )

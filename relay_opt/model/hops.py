@@ -90,10 +90,10 @@ def _second_hop(
     forward = own["g"]
     if conjugate:
         forward = forward.conj()
-        forward.setflags(write=False)
-    direct = nodes.direct_gains(own, sources)
-    if direct is None:
+        forward.setflags(False)
+    if own["direct"] is None:
         return SecondHop(forward, error, noise, source, None, None)
+    direct = nodes.direct_gains(own, sources)
     return SecondHop(
         forward, error, noise, source, direct, nodes.no_error(sources) if direct_var is None else direct_var
     )

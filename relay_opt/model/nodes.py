@@ -3,13 +3,14 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from relay_opt import covariance, limits, values
 from relay_opt.covariance import HopError
 from relay_opt.errors import InvalidInput
+from relay_opt.kernels import figures
 from relay_opt.values import ComplexArray, RealArray
 
 Fields = dict[str, Any]
@@ -47,7 +48,8 @@ class Receiver:
     max_outage: float | None = None
 
 
-class FirstHop(NamedTuple):
+@dataclass(slots=True, eq=False)
+class FirstHop:
     """A source's channel to the relays."""
 
     f: ComplexArray
@@ -57,10 +59,13 @@ class FirstHop(NamedTuple):
     @property
     def mean_power(self) -> RealArray:
         """What each relay receives from this source."""
-        return self.power * (abs(self.f) ** 2 + self.error.variance)
+        total = np.empty(len(self.f))
+        figures.receive(self.f, self.error.variance, self.power, no_error(len(total)), total)
+        return total
 
 
-class SecondHop(NamedTuple):
+@dataclass(slots=True, eq=False)
+class SecondHop:
     """A receiver's channels. `direct` and `direct_var` have one entry a source, or are None without a direct path.
 
     `forward` multiplies each relay's output on its way here: conj(g), or g under `transpose`. `error` is that of g.
@@ -74,7 +79,8 @@ class SecondHop(NamedTuple):
     direct_var: RealArray | None
 
 
-class Goal(NamedTuple):
+@dataclass(slots=True)
+class Goal:
     """What a receiver needs: Pr{SINR ≤ target} ≤ max_outage, for a linear target."""
 
     target: float
@@ -177,11 +183,9 @@ def direct_variance(own: Fields, sources: int) -> RealArray | None:
     return own["direct_error_var"]
 
 
-def direct_gains(own: Fields, sources: int) -> ComplexArray | None:
-    """The direct paths' gains, if `own` gives them. With one source, a bare complex number is the list of one."""
+def direct_gains(own: Fields, sources: int) -> ComplexArray:
+    """The direct paths' gains. With one source, a bare complex number is the list of one."""
     given = own["direct"]
-    if given is None:
-        return None
     if sources == 1:
         try:
             given = [values.complex_entry(given, ("direct",))]

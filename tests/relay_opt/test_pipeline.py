@@ -44,7 +44,7 @@ def test_rounding_at_high_rank_respects_the_limits():
 def test_weights_outside_the_constraint_are_never_returned(problem, monkeypatch):
     monkeypatch.setattr(rounding, "INSIDE", -1e-9)
     with pytest.raises(relay_opt.SolverError, match="failed the check"):
-        relay_opt.design(problem)
+        relay_opt.design(problem.replace(max_outage=0.1234))  # one whose settings no other test has left cached
 
 
 @pytest.mark.parametrize(
@@ -86,7 +86,7 @@ def test_the_public_names():
         *("Network", "Problem", "MonteCarlo", "Method", "METHODS", "deadline", "warm_up"),
         *("design", "check_design", "design_batch", "max_snr", "estimate_outage"),
         *("Result", "MaxSnrResult", "Relaxation", "Randomization", "Certificate", "Outage", "Attempt"),
-        *("Source", "Receiver", "Reception", "read_channels"),
+        *("Source", "Receiver", "Reception", "read_channels", "design_many", "Designs"),
         *("RelayOptError", "InvalidInput", "SolverError", "TimeLimitExceeded"),
     }
     assert all(hasattr(relay_opt, name) for name in relay_opt.__all__)

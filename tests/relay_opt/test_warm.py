@@ -34,6 +34,8 @@ for problem in pickle.loads(pickle.dumps(problems)):
         result = pickle.loads(pickle.dumps(relay_opt.design(problem, method)))
         for estimator in ("counting", "conditional") if result.status == "solved" else ():
             relay_opt.estimate_outage(problem, result.w, 100, estimator=estimator)
+for method in relay_opt.METHODS:
+    relay_opt.design_many(**link.given() | {"f": [link.f, link.g], "g_convention": "transpose"}, method=method)
 print("done")
 """
 

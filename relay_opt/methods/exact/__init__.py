@@ -107,4 +107,5 @@ EXACT = dataclasses.replace(
     summary="Starts from tangent, spends the rest of max_outage by sampling, and certifies that at 99.9% confidence.",
     choose_when="You want the last tenths of a dB, more under interference, or the few channels that tangent refuses.",
     solve=_solve,
+    compiled=None,
 )

@@ -7,9 +7,11 @@ import numpy as np
 
 from relay_opt import advice, deadline, limits
 from relay_opt.errors import InvalidInput, SolverError
+from relay_opt.kernels import plain
 from relay_opt.kernels.tangent import proof
+from relay_opt.kernels.tangent.verdict import tangent
 from relay_opt.methods import impossible
-from relay_opt.methods.base import Method, Outcome
+from relay_opt.methods.base import Compiled, Method, Outcome
 from relay_opt.methods.nominal import NR
 from relay_opt.methods.tangent import search
 from relay_opt.methods.tangent.model import rows_of
@@ -20,9 +22,18 @@ from relay_opt.scaling import Link
 from relay_opt.values import ComplexArray
 
 _TRIES = 4
+_COMPILED = Compiled(tangent, lambda outage: (outage,), certifies=True)
 
 
 def _solve(links: Sequence[Link], options: Options) -> Outcome:
+    (verdict, proven, _, _), w = _COMPILED(links[0])
+    if verdict == plain.SOLVED:
+        certificate = Certificate(proven, 1.0, 0)
+        return Outcome("solved", advice.certified(certificate), w, certificates=(certificate,))
+    return _search(links, options) if verdict == plain.OPEN else _refusal(links, options)
+
+
+def _search(links: Sequence[Link], options: Options) -> Outcome:
     found, aimed = search.find(links, seed=options.seed), list(links)
     if found is None:
         return _refusal(links, options)
@@ -86,6 +97,7 @@ TANGENT = Method(
     summary="Bounds the true outage through a tangent of the SNR, with a proof, and spends nearly all of max_outage.",
     choose_when="First choice: as safe as m4 and about as fast, on far more channels and with up to 8 dB less power.",
     solve=_solve,
+    compiled=_COMPILED,
     max_relays_with_covariances=128,
     max_relays_with_direct_path=limits.MAX_RELAYS,
     max_relays_in_networks=256,

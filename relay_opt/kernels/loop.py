@@ -1,0 +1,56 @@
+"""Many plain links in one compiled loop: scale, solve, check and measure each, as `design` does."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relay_opt.kernels import figures, kernel, plain, units
+from relay_opt.kernels.plain import Solver
+from relay_opt.kernels.tangent import verdict
+from relay_opt.values import ComplexArray, RealArray
+
+
+def _loop(solve: Solver) -> Callable[..., None]:
+    """Each solver gets a loop of its own, so that a program compiles only the one that it uses."""
+
+    @kernel
+    def loop(
+        f: ComplexArray,
+        forward: ComplexArray,
+        f_var: RealArray,
+        g_var: RealArray,
+        noise: RealArray,
+        source_power: RealArray,
+        receiver_noise: RealArray,
+        target: RealArray,
+        settings: RealArray,
+        verdicts: NDArray[np.int8],
+        w: ComplexArray,
+        relay_powers: RealArray,
+        numbers: RealArray,
+    ) -> None:
+        """Each array has one row a link. `numbers` take the power, the nominal SNR, and the solver's first number."""
+        rows, to_weights = np.empty((5, f.shape[1])), np.empty(f.shape[1], np.complex128)
+        for at in range(len(f)):
+            power, floor = source_power[at], receiver_noise[at]
+            _, fault, active = units.normalise(
+                f[at], forward[at], f_var[at], g_var[at], noise[at], power, floor, target[at], rows, to_weights
+            )
+            verdicts[at] = plain.OPEN
+            if fault or active < f.shape[1]:
+                continue
+            found, numbers[at, 2], _, _ = solve(rows, to_weights, settings[at], w[at])
+            if found == plain.SOLVED:
+                figures.receive(f[at], f_var[at], power, noise[at], relay_powers[at])
+                numbers[at, 0] = figures.spend(w[at], relay_powers[at])
+                gain, passed = figures.hear(w[at], f[at], forward[at], 0j, noise[at])
+                numbers[at, 1] = power * gain / (passed + floor)
+                if not (0 < numbers[at, 0] < np.inf and 0 < numbers[at, 1] < np.inf):
+                    continue
+            verdicts[at] = found
+
+    return loop
+
+
+LOOPS: dict[Solver, Callable[..., None]] = {solve: _loop(solve) for solve in (plain.convex, verdict.tangent)}

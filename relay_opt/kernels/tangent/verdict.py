@@ -1,0 +1,28 @@
+"""`tangent` as a solver of `kernels.plain`."""
+
+import numpy as np
+
+from relay_opt.kernels import kernel, rice
+from relay_opt.kernels.plain import INFEASIBLE, NOT_FOUND, OPEN, SOLVED, Verdict
+from relay_opt.kernels.tangent import proof, single
+from relay_opt.kernels.tangent.transform import F_VAR, G_VAR, NOISE
+from relay_opt.values import ComplexArray, RealArray
+
+
+@kernel
+def tangent(rows: RealArray, to_weights: ComplexArray, settings: RealArray, w: ComplexArray) -> Verdict:
+    """`settings` hold the outage that is allowed. `SOLVED` comes with the proven bound on that of w."""
+    f, link, outage, z = rows[0], rows[1:], settings[0], np.empty(len(w), np.complex128)
+    gain = single.solve(link, f, outage, z)
+    if gain == 0:
+        if rice.least_outage(f, link[F_VAR], link[NOISE]) > outage:
+            return INFEASIBLE, 0.0, 0.0, 0.0
+        for i in range(len(w)):
+            if link[F_VAR, i] > 0 or link[G_VAR, i] > 0:
+                return NOT_FOUND, 0.0, 0.0, 0.0
+        return OPEN, 0.0, 0.0, 0.0  # exact channels, where `nr` may have a proof
+    for i in range(len(w)):
+        w[i] = z[i] * to_weights[i]
+        z[i] = w[i] / to_weights[i]
+    bound = proof.certify(link, f, z, complex(gain), outage)[0]
+    return SOLVED if bound <= outage else OPEN, bound, 0.0, 0.0
