@@ -27,5 +27,15 @@ NETWORKS = {
 }
 MAX_SNR = _NETWORK | _TANGENT | {"max_outage": 0.1, "total_power_limit": 20}
 BATCH = {"requests": [PROBLEM | _TANGENT, PROBLEM | {"snr_target_db": 12, "method": "b2"}]}
+_ROWS = {"f": [_NETWORK["f"], _OTHER_F], "g": [_NETWORK["g"], _OTHER_G]}
+MANY = {
+    "Two channels": _ROWS | _SHARED,
+    "By parts, with a target for each row": {
+        hop: {part: [[pair[at] for pair in row] for row in rows] for at, part in enumerate(("re", "im"))}
+        for hop, rows in _ROWS.items()
+    }
+    | _SHARED
+    | {"snr_target_db": [18, 12]},
+}
 _W = [[0.05, 0.46], [-0.45, -0.06], [0.22, 0.42], [0.33, -0.33]]
 OUTAGE = _NETWORK | {"snr_target_db": 18, "w": _W, "monte_carlo": {"samples": 100_000}}

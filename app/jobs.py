@@ -55,7 +55,7 @@ OUTAGE_FIELDS = frozenset((*_PROBLEM, "w", "monte_carlo", "seed", "time_limit_s"
 
 def design(document: Any) -> Document:
     """The least-power design that a request asks for."""
-    problem, options = _read_design(document)
+    problem, options = read_design(document)
     return _with_reading(relay_opt.design(problem, **options).to_dict(), document)
 
 
@@ -66,7 +66,7 @@ def check_design(document: Any) -> None:
 
 def relays(document: Any) -> int:
     """The number of relays in a design request, after all of its checks."""
-    problem, options = _read_design(document)
+    problem, options = read_design(document)
     relay_opt.check_design(problem, **options)
     return problem.relays
 
@@ -131,8 +131,9 @@ def error_item(error: RelayOptError) -> Document:
     return {"status": "error", "detail": error_detail(error)}
 
 
-def _read_design(document: Any) -> tuple[Problem, Document]:
-    fields = _read(document, DESIGN_FIELDS)
+def read_design(document: Any) -> tuple[Problem, Document]:
+    """The problem in a design request, and its other fields."""
+    fields = read_fields(document, DESIGN_FIELDS)
     return Problem.read(_take(fields, _PROBLEM)), fields
 
 
@@ -141,7 +142,7 @@ def _read_max_snr(document: Any) -> tuple[Network, Document]:
     for name in _TARGETS:
         if isinstance(document, dict) and name in document:
             raise InvalidInput(name, cause)
-    fields = {"max_outage": None} | _read(document, MAX_SNR_FIELDS)
+    fields = {"max_outage": None} | read_fields(document, MAX_SNR_FIELDS)
     network = Network.read(_take(fields, _NETWORK))
     for at, receiver in enumerate(network.receivers or ()):
         for name in _TARGETS:
@@ -151,13 +152,14 @@ def _read_max_snr(document: Any) -> tuple[Network, Document]:
 
 
 def _read_outage(document: Any) -> tuple[Problem, MonteCarlo, Document]:
-    fields = {"w": None} | _read(document, OUTAGE_FIELDS)
+    fields = {"w": None} | read_fields(document, OUTAGE_FIELDS)
     _take(fields, IGNORED_BY_OUTAGE if "receivers" in fields else (*IGNORED_BY_OUTAGE, "max_outage"))
     problem = Problem.read(_take(fields, _PROBLEM))
     return problem, MonteCarlo.read(fields.pop("monte_carlo", {})), fields
 
 
-def _read(document: Any, names: Collection[str]) -> Document:
+def read_fields(document: Any, names: Collection[str]) -> Document:
+    """`given_fields`, also without the absent fields of the objects inside."""
     fields = given_fields(document, names)
     if isinstance(audit := fields.get("monte_carlo"), dict):
         kept = (key for key, value in audit.items() if key not in _AUDIT or not _is_absent(key, value))

@@ -33,6 +33,7 @@ def _pairs() -> Problem:
 def _convex() -> None:
     for method in ("m4", "b2"):
         design(_link(), method)
+    design(_link().replace(relay_gain_limit=[1, 0.01]))
     design_many(**_link().given())
     design(_link().replace(f_error_cov=_COVARIANCE), "b2")
     design(_pairs(), "b2")
@@ -48,6 +49,7 @@ def _tangent() -> None:
     design(_link(), "tangent")
     design(_link().replace(snr_target_db=40), "tangent")
     design(_link().replace(relay_power_limit=1e-3), "tangent")
+    design(_link().replace(direct=0.1), "tangent")
     design_many(**_link().given(), method="tangent")
 
 

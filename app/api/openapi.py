@@ -25,11 +25,8 @@ _FAILURES: dict[int | str, dict[str, Any]] = {
 }
 
 
-def computing(
-    request: type[BaseModel], answer: type[BaseModel], example: Any, others: dict[str, Any] | None = None
-) -> dict[str, Any]:
-    """The arguments of `app.post` that describe a route which computes. `others` are more examples, by their titles."""
-    examples = {"One link": example} | (others or {})
+def computing(request: type[BaseModel], answer: type[BaseModel], examples: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `app.post` that describe a route which computes. `examples` are requests, by their titles."""
     offered = {title: {"summary": title, "value": value} for title, value in examples.items()}
     body = {"schema": {"$ref": _REFERENCE.format(model=request.__name__)}, "examples": offered}
     return {

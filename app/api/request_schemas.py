@@ -12,7 +12,7 @@ from relay_opt.model import actual
 from relay_opt.options import ESTIMATORS, MonteCarlo, Options
 from relay_opt.problem import G_CONVENTIONS, from_db
 
-from .. import jobs
+from .. import jobs, many
 from ..fields import FIELDS
 
 
@@ -119,6 +119,26 @@ OutageRequest = _model(
 )
 
 
+def _by_row(name: str) -> tuple[Any, str]:
+    """The type and the meaning of a field that may differ between rows."""
+    kind, meaning = _TYPES[FIELDS[name].kind], FIELDS[name].meaning
+    if name in ("f", "g"):
+        return _some(_VECTOR, many.MAX_ROWS) | _MATRIX_PARTS | _VECTOR, f"{meaning} One row a channel, or one for all."
+    if name in many.PER_RELAY:
+        return kind | _some(_some(_POWER_OR_ZERO | None), many.MAX_ROWS), f"{meaning} Or a list of those lists by row."
+    each = _ENTRY if name == "direct" else _POWER_OR_ZERO if name == "direct_error_var" else kind
+    return kind | _some(each, many.MAX_ROWS), f"{meaning} Or a list with one a row."
+
+
+ManyRequest = _model(
+    "ManyRequest",
+    "Single links that differ in their channels, or in other numbers.",
+    many.FIELDS,
+    ["f", "g", "relay_noise_var"],
+    **{name: _by_row(name) for name in ("f", "g", "direct", *many.PER_RELAY, *many.PER_ROW)},
+)
+
+
 class BatchRequest(_Closed):
     """Design requests that have nothing to do with each other."""
 
@@ -130,4 +150,4 @@ class BatchRequest(_Closed):
     """At the batch's time limit, answer 200 with what is done, and an error item for each of the rest."""
 
 
-BODIES = (DesignRequest, MaxSnrRequest, OutageRequest, BatchRequest)
+BODIES = (DesignRequest, MaxSnrRequest, OutageRequest, ManyRequest, BatchRequest)

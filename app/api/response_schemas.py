@@ -181,6 +181,36 @@ class Batch(_Described):
     """One for each request, in order."""
 
 
+class FailedRow(_Described):
+    """Why a row has the status `error`."""
+
+    row: int
+    """Its index, from 0."""
+    detail: list[Complaint] | str
+    """A list for invalid input, as in a 422. Text for a solver's failure."""
+
+
+class Designs(_Described):
+    """The designs for many channels. Each list has one item a row, and its numbers are null unless `solved`."""
+
+    status: list[Status | Literal["error"]]
+    """The status that POST /design gives the row, or `error`."""
+    w: list[list[Pair] | None]
+    """Each row's weights."""
+    power: list[float | None]
+    """The relays' total mean transmit power, in the linear power unit."""
+    method: list[str]
+    """The method that produced the row's result."""
+    outage_upper_bound: list[float | None] | None
+    """The certificates' bounds. Null unless a method is `tangent` or `exact`."""
+    outage: list[float | None] | None
+    """The Monte Carlo estimates. Null unless `monte_carlo` asked for them."""
+    errors: list[FailedRow]
+    """One item for each row whose status is `error`."""
+    g_convention: str
+    """The convention that was used."""
+
+
 class Method(_Described):
     """One way to meet the outage constraint."""
 

@@ -19,7 +19,9 @@ def add_computing_routes(app: FastAPI, intake: Intake, dispatcher: Dispatcher) -
 
     @app.post(
         "/design",
-        **computing(request_schemas.DesignRequest, response_schemas.Design, examples.DESIGN, examples.NETWORKS),
+        **computing(
+            request_schemas.DesignRequest, response_schemas.Design, {"One link": examples.DESIGN} | examples.NETWORKS
+        ),
     )
     async def design(request: Request) -> Response:
         """The relay weights of least total power for which Pr{SNR ≤ target} ≤ `max_outage`.
@@ -29,18 +31,32 @@ def add_computing_routes(app: FastAPI, intake: Intake, dispatcher: Dispatcher) -
         return await intake.respond(request, partial(dispatcher.answer, "design"))
 
     @app.post(
-        "/design/max-snr", **computing(request_schemas.MaxSnrRequest, response_schemas.MaxSnrDesign, examples.MAX_SNR)
+        "/design/max-snr",
+        **computing(
+            request_schemas.MaxSnrRequest, response_schemas.MaxSnrDesign, {"Within a budget": examples.MAX_SNR}
+        ),
     )
     async def highest_snr(request: Request) -> Response:
         """The highest SNR target that can be met within the power limits, to 0.01 dB, with its design."""
         return await intake.respond(request, partial(dispatcher.answer, "max_snr"))
 
-    @app.post("/design/batch", **computing(request_schemas.BatchRequest, response_schemas.Batch, examples.BATCH))
+    @app.post(
+        "/design/batch",
+        **computing(request_schemas.BatchRequest, response_schemas.Batch, {"Two requests": examples.BATCH}),
+    )
     async def design_batch(request: Request) -> Response:
         """Many designs, spread over the workers and returned in order. A bad item fails alone."""
         return await intake.respond(request, dispatcher.answer_batch)
 
-    @app.post("/outage", **computing(request_schemas.OutageRequest, response_schemas.Outage, examples.OUTAGE))
+    @app.post("/design/many", **computing(request_schemas.ManyRequest, response_schemas.Designs, examples.MANY))
+    async def design_many(request: Request) -> Response:
+        """One design for each row of `f` and `g`, far faster than a batch. A bad row fails alone."""
+        return await intake.respond(request, partial(dispatcher.answer, "many"))
+
+    @app.post(
+        "/outage",
+        **computing(request_schemas.OutageRequest, response_schemas.Outage, {"Given weights": examples.OUTAGE}),
+    )
     async def outage(request: Request) -> Response:
         """The Monte Carlo outage of any `w`, with a confidence interval."""
         return await intake.respond(request, partial(dispatcher.answer, "outage"))

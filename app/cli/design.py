@@ -2,18 +2,10 @@
 
 import argparse
 import os
-import sys
-from collections import Counter
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from . import channel_flags, exits, request_flags
-
-if TYPE_CHECKING:
-    from relay_opt.files.channels import Channels
-
-_CODES = {"solved": exits.SOLVED, "infeasible": exits.NOT_SOLVED, "no_beamformer": exits.NOT_SOLVED}
 
 
 def register(subparsers: Any) -> None:
@@ -65,61 +57,17 @@ def run(args: argparse.Namespace) -> int:
         channel_flags.note_convention(args, request.get("g_convention"))
         if jobs.may_be_one_relay(request | first):
             exits.say(f"note: {jobs.TWO_REAL_RELAYS}")
-        with output.opened(args.out, rows, relays) as emit:
+        with output.opened(args.out, rows, relays) as sink:
             if rows > 1:
-                return _design_rows(request, hops, rows, emit, args.out)
+                from .rows import design_rows
+
+                return design_rows(request, hops, sink, args.out)
             answer = jobs.design(request | first)
-            emit(answer)
+            sink.add(answer)
     except InvalidInput as error:
         raise exits.Failure(request_flags.explain(error, args)) from None
     except RelayOptError as error:
         raise exits.Failure(str(error), exits.FAILED) from None
     if args.out and answer["status"] != "solved":
         exits.say(f"{answer['status']}: {answer['message']}")
-    return _CODES[answer["status"]]
-
-
-def _design_rows(
-    request: dict[str, Any],
-    hops: "dict[str, Channels]",
-    rows: int,
-    emit: Callable[[dict[str, Any]], None],
-    out: Path | None,
-) -> int:
-    from tqdm import tqdm
-
-    worst = exits.SOLVED
-    statuses: Counter[str] = Counter()
-    shares_terminal = out is None and sys.stdout.isatty()
-    with tqdm(range(rows), unit="channel", disable=None) as bar:
-        for row in bar:
-            answer, code = _design_row(request, hops, row)
-            worst = max(worst, code)
-            statuses[answer["status"]] += 1
-            if shares_terminal:
-                bar.clear()
-            emit(answer)
-            if shares_terminal:
-                bar.refresh()
-    if out and statuses["error"] == rows:
-        from .output import cause
-
-        raise exits.Failure(f"every row failed, so {out} was not written. The last: {cause(answer)}", worst)
-    if worst != exits.SOLVED:
-        exits.say(f"{rows} rows: " + ", ".join(f"{count} {status}" for status, count in statuses.most_common()))
-    return worst
-
-
-def _design_row(request: dict[str, Any], hops: "dict[str, Channels]", row: int) -> tuple[dict[str, Any], int]:
-    from relay_opt.errors import InvalidInput, RelayOptError
-
-    from .. import jobs
-
-    try:
-        for hop, channels in hops.items():
-            if row in channels.faults:
-                raise InvalidInput(hop, channels.faults[row].encode(errors="replace").decode())
-        answer = jobs.design(request | {hop: channels.gains[row] for hop, channels in hops.items()})
-    except RelayOptError as error:
-        return jobs.error_item(error), exits.BAD_INPUT if isinstance(error, InvalidInput) else exits.FAILED
-    return answer, _CODES[answer["status"]]
+    return exits.BY_STATUS[answer["status"]]

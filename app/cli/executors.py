@@ -1,4 +1,4 @@
-"""Where a study's blocks run: local processes, or a Dask cluster."""
+"""Where a study's blocks, or a file's rows, run: local processes, or a Dask cluster."""
 
 import logging
 import multiprocessing
@@ -22,7 +22,7 @@ _RESUME = "What was finished is kept: repeat the command to resume"
 
 
 @contextmanager
-def local(workers: int | None) -> Iterator[Executor]:
+def local(workers: int | None, remedy: str = _RESUME) -> Iterator[Executor]:
     """One process a usable CPU, unless `workers` says otherwise. They end with this process, however it ends."""
     others = set(multiprocessing.active_children())
     context = multiprocessing.get_context("spawn")
@@ -30,7 +30,7 @@ def local(workers: int | None) -> Iterator[Executor]:
     try:
         yield pool
     except BrokenExecutor:
-        raise exits.Failure(f"a worker process died. {_RESUME}", exits.FAILED) from None
+        raise exits.Failure(f"a worker process died. {remedy}", exits.FAILED) from None
     finally:
         for child in set(multiprocessing.active_children()) - others:
             child.terminate()

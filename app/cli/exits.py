@@ -9,6 +9,8 @@ FAILED = 3
 INTERRUPTED = 130
 CLOSED_PIPE = 141
 
+BY_STATUS = {"solved": SOLVED, "infeasible": NOT_SOLVED, "no_beamformer": NOT_SOLVED}
+
 
 class Failure(Exception):
     """Ends the command with a message and an exit code."""

@@ -4,7 +4,7 @@ import argparse
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
@@ -12,6 +12,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from relay_opt import METHODS, Designs
 from relay_opt.files import results
 
 from .. import documents
@@ -20,6 +21,12 @@ from . import exits
 Answer = dict[str, Any]
 
 _TEXTS = ("method", "guarantee", "g_convention", "message")
+_MESSAGES = {
+    "solved": "",
+    "infeasible": "Design this row alone for advice.",
+    "no_beamformer": "Design this row alone for advice.",
+    "error": "",
+}
 # Each column of numbers, and where it stands in an answer. A nested one is written only if some answer has it.
 _NUMBERS = {
     "power_db": ("power_db",),
@@ -59,9 +66,40 @@ class Table:
             if (value := answer.get(field)) is not None:
                 columns[name][row] = value[inner[0]] if inner else value
 
+    def extend(self, designs: Designs) -> None:
+        """Add rows from `design_many`, which has no advice to give."""
+        rows = slice(self._row, self._row + len(designs.status))
+        self._row = rows.stop
+        for name in ("w", "power", "relay_powers", "nominal_snr_db", "outage_upper_bound"):
+            if (column := getattr(designs, name)) is not None:
+                self._columns[name][rows] = column
+        self._columns["power_db"][rows] = 10 * np.log10(designs.power)
+        texts = {name: self._columns[name][rows] for name in ("status", *_TEXTS)}
+        for status, message in _MESSAGES.items():
+            chosen = designs.status == status
+            texts["status"][chosen], texts["message"][chosen] = status, message
+        for method in METHODS.values():
+            chosen = (designs.method == method.name) & (designs.status != "error")
+            texts["method"][chosen], texts["guarantee"][chosen] = method.name, method.guarantee
+            texts["g_convention"][chosen] = designs.g_convention
+        for (row,), error in designs.errors.items():
+            texts["message"][row] = str(error)
+
     def columns(self) -> results.Columns:
         optional = [name for name, place in _NUMBERS.items() if len(place) > 1]
         return {name: item for name, item in self._columns.items() if name not in optional or not np.isnan(item).all()}
+
+
+class Lines:
+    """Answers, written at once as JSON lines."""
+
+    def __init__(self, file: IO[bytes], flush: bool = False) -> None:
+        self._file, self._flush = file, flush
+
+    def add(self, answer: Answer) -> None:
+        self._file.write(documents.encode(answer) + b"\n")
+        if self._flush:
+            self._file.flush()
 
 
 def cause(error: Answer) -> str:
@@ -89,24 +127,18 @@ def check(args: argparse.Namespace) -> None:
 
 
 @contextmanager
-def opened(out: Path | None, rows: int, relays: int) -> Iterator[Callable[[Answer], None]]:
-    """A function that takes each row's answer in turn. A file appears only if the block ends without an error."""
+def opened(out: Path | None, rows: int, relays: int) -> Iterator[Lines | Table]:
+    """What takes each row's answer in turn. A file appears only if the block ends without an error."""
     if out is None:
-        yield lambda answer: _write_line(sys.stdout.buffer, answer, flush=True)
+        yield Lines(sys.stdout.buffer, flush=True)
         return
     try:
         with results.replacing(out) as file:
             if out.suffix.lower() == ".jsonl":
-                yield lambda answer: _write_line(file, answer)
+                yield Lines(file)
             else:
                 table = Table(rows, relays)
-                yield table.add
+                yield table
                 results.WRITERS[out.suffix.lower()](file, table.columns())
     except OSError as error:
         raise exits.Failure(f"--out {out}: cannot be written ({error.strerror})", exits.FAILED) from None
-
-
-def _write_line(file: IO[bytes], answer: Answer, flush: bool = False) -> None:
-    file.write(documents.encode(answer) + b"\n")
-    if flush:
-        file.flush()

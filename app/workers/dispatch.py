@@ -68,7 +68,7 @@ class Dispatcher:
             limit, own_limit = self._settings.time_limit_s, None
             if tasks.may_set_time_limit(body):
                 async with within(limit, arrived):
-                    own_limit = await self._own_time_limit(body)
+                    own_limit = await self._own_time_limit(job, body)
                 limit = min(limit, own_limit or limit)
             start, clock = arrived, asyncio.get_running_loop().time
             while True:
@@ -108,10 +108,10 @@ class Dispatcher:
         finally:
             self.admitted -= 1
 
-    async def _own_time_limit(self, body: bytes) -> float | None:
+    async def _own_time_limit(self, job: Job, body: bytes) -> float | None:
         if len(body) <= tasks.SMALL_BODY:
-            return tasks.time_limit(body)
-        return await self._run(self.clerk, tasks.time_limit, body)
+            return tasks.time_limit(job, body)
+        return await self._run(self.clerk, tasks.time_limit, job, body)
 
     async def _screen(self, job: Job, body: bytes) -> None:
         with contextlib.suppress(WorkerLost):  # the worker will validate it anyway

@@ -11,10 +11,10 @@ import relay_opt
 from relay_opt import deadline, limits, values
 from relay_opt.errors import InvalidInput, TimeLimitExceeded
 
-from .. import documents, examples, jobs
+from .. import documents, examples, jobs, many
 from .interface import Defect, attempt
 
-Job = Literal["design", "max_snr", "outage"]
+Job = Literal["design", "max_snr", "outage", "many"]
 
 BATCH_FIELDS = ("requests", "time_limit_s", "partial")
 SMALL_BODY = 32 * 1024  # bytes that parse in well under a millisecond
@@ -23,11 +23,13 @@ _SOLVE: dict[Job, Callable[[Any], jobs.Document]] = {
     "design": jobs.design,
     "max_snr": jobs.max_snr,
     "outage": jobs.outage,
+    "many": many.design,
 }
 _CHECK: dict[Job, Callable[[Any], None]] = {
     "design": jobs.check_design,
     "max_snr": jobs.check_max_snr,
     "outage": jobs.check_outage,
+    "many": many.check,
 }
 
 
@@ -59,13 +61,17 @@ def rehearse() -> None:
 
 def answer(job: Job, body: bytes, seconds: float) -> Answer:
     """Solve one request within `seconds`."""
-    result = _solve(job, _decode(body), seconds)
-    return Answer(documents.encode(result), {} if job == "outage" else {(result["method"], result["status"]): 1})
+    result = _solve(job, _decode(job, body), seconds)
+    if job == "many":
+        tally = dict(Counter(zip(result["method"], result["status"], strict=True)))
+    else:
+        tally = {} if job == "outage" else {(result["method"], result["status"]): 1}
+    return Answer(documents.encode(result), tally)
 
 
 def screen(job: Job, body: bytes) -> None:
     """Refuse an invalid request, without solving it."""
-    _CHECK[job](_decode(body))
+    _CHECK[job](_decode(job, body))
 
 
 def may_set_time_limit(body: bytes) -> bool:
@@ -73,9 +79,9 @@ def may_set_time_limit(body: bytes) -> bool:
     return b"time_limit_s" in body or b"\\" in body or b"\0" in body
 
 
-def time_limit(body: bytes) -> float | None:
+def time_limit(job: Job, body: bytes) -> float | None:
     """The request's own time limit."""
-    return _time_limit(_decode(body))
+    return _time_limit(_decode(job, body))
 
 
 def split_batch(body: bytes, max_items: int) -> tuple[list[bytes], float | None, bool]:
@@ -119,9 +125,10 @@ def answer_slice(
     return Slice(len(bodies), Answer(b",".join(bodies), dict(tally)), traces)
 
 
-def _decode(body: bytes) -> Any:
+def _decode(job: Job, body: bytes) -> Any:
     """Parsing takes up to 25 times a body's size in memory, so a large one has its lists measured first."""
-    return documents.decode(body, limits.MAX_RELAYS if len(body) > SMALL_BODY else None, of="relays")
+    most, of = (many.MAX_ROWS, "rows; split the request") if job == "many" else (limits.MAX_RELAYS, "relays")
+    return documents.decode(body, most if len(body) > SMALL_BODY else None, of)
 
 
 def _solve(job: Job, document: Any, seconds: float) -> jobs.Document:

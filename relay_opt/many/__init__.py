@@ -8,7 +8,7 @@ from typing import Any
 from relay_opt import deadline, pipeline, values
 from relay_opt.errors import InvalidInput
 from relay_opt.many.rows import LINK_FIELDS, Rows
-from relay_opt.many.work import Steps, Work
+from relay_opt.many.work import Plan, Steps, Work
 from relay_opt.options import Options
 from relay_opt.result import Designs
 
@@ -28,7 +28,7 @@ def design_many(*, method: str = "m4", workers: int | None = None, **fields: Any
     A row with a bad value, or whose solver fails, gets the status `error` and harms no other. A bad value that all
     rows share raises `InvalidInput`.
     """
-    work = prepare(method, fields)
+    work = Work(plan(method=method, **fields))
     threads = None if workers is None else values.integer(workers, "workers", 1, _MOST_WORKERS)
     with deadline.limit(work.options.time_limit_s):
         blocks = list(_blocks(work.rows.count, work.rows.relays))
@@ -41,15 +41,15 @@ def design_many(*, method: str = "m4", workers: int | None = None, **fields: Any
     return work.designs()
 
 
-def prepare(method: str, fields: dict[str, Any]) -> Work:
-    """The work for a call, once all that its rows share is seen to be valid."""
+def plan(*, method: str = "m4", **fields: Any) -> Plan:
+    """What `design_many` would do, once all that its rows share is seen to be valid."""
     for name in _ELSEWHERE:
         if (value := fields.get(name)) is not None and value is not False:
             raise InvalidInput(name, "is not for arrays of channels; use a batch")
     values.known_fields(fields, (*LINK_FIELDS, *Options.__dataclass_fields__, *_ELSEWHERE))
     rows = Rows({name: fields[name] for name in LINK_FIELDS if fields.get(name) is not None})
     options = {name: value for name, value in fields.items() if name in Options.__dataclass_fields__}
-    return Work(rows, *pipeline.plan(rows.typical, method, options))
+    return Plan(rows, *pipeline.plan(rows.typical, method, options))
 
 
 def _blocks(count: int, relays: int) -> Iterator[range]:

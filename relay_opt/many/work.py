@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Generator
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,12 +30,25 @@ _CODES = {status: code for code, status in _STATUSES.items()}
 _WORDS = np.array([_STATUSES.get(code, "error") for code in range(4)])
 
 
-class Work:
-    """The answers to `rows`, filled in by `steps`."""
+class Plan(NamedTuple):
+    """Rows, the methods to try on each in turn, and the options."""
 
-    def __init__(self, rows: Rows, methods: list[Method], options: Options) -> None:
-        self.rows, self.methods, self.options = rows, methods, options
-        self.compiled = rows.plain and options.monte_carlo is None and methods[0].compiled is not None
+    rows: Rows
+    methods: list[Method]
+    options: Options
+
+    @property
+    def compiled(self) -> bool:
+        """Whether the rows start in a compiled loop."""
+        return self.rows.plain and self.options.monte_carlo is None and self.methods[0].compiled is not None
+
+
+class Work:
+    """The answers to a plan, filled in by `steps`."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.rows, self.methods, self.options = rows, methods, options = plan
+        self._compiled = plan.compiled
         self._outages = max(each.min_outage for each in methods), min(*(each.max_outage for each in methods), 1 - 1e-16)
         self._errors: dict[int, RelayOptError] = {}
         self._verdicts, self._methods = np.zeros((2, rows.count), np.int8)
@@ -53,7 +66,7 @@ class Work:
             column[block.start : block.stop] = math.nan
         self._w[block.start : block.stop] = complex(math.nan, math.nan)
         every = np.arange(block.start, block.stop)
-        if self.compiled:
+        if self._compiled:
             pending = self.rows.ordinary(every, self._outages)
             for turn, method in enumerate(self.methods):
                 pending = yield from self._loop(turn, method, pending)

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import relay_opt
-from app import examples
+from app import examples, jobs
 from app.examples import PROBLEM
 from tests.support.requests import rayleigh, slow, timeless
 
@@ -28,7 +28,7 @@ def test_an_infeasible_design_is_still_200(client):
 
 def test_max_snr_is_the_librarys(client):
     answer = client.post("/design/max-snr", json=examples.MAX_SNR).json()
-    expected = relay_opt.max_snr(relay_opt.Network(**NETWORK), max_outage=0.1, total_power_limit=20)
+    expected = relay_opt.max_snr(relay_opt.Network(**NETWORK), "tangent", max_outage=0.1, total_power_limit=20)
     assert answer["snr_target_db"] == pytest.approx(expected.snr_target_db)
     assert answer["power"] <= 20
 
@@ -118,3 +118,22 @@ def test_a_partial_batch_keeps_what_was_done_in_order(client):
     assert timeless({"results": results[:3]}) == timeless(whole)
     assert [item["status"] for item in results[3:]] == ["error"] * 9
     assert all("batch's time limit of 1 s" in item["detail"] for item in results[3:])
+
+
+@pytest.mark.parametrize("title", examples.NETWORKS)
+def test_a_network_takes_every_route(client, title):
+    request = examples.NETWORKS[title] | {"monte_carlo": {"samples": 20_000}}
+    answer = client.post("/design", json=request).json()
+    assert timeless(answer) == timeless(jobs.design(request))
+    assert timeless(client.post("/design/batch", json={"requests": [request]}).json()) == [timeless(answer)]
+    del request["method"]
+    audit = client.post("/outage", json=request | {"w": answer["w"]}).json()
+    assert audit.get("receivers", []) == [each["outage"] for each in answer.get("receivers", [])]
+    assert audit["estimate"] == answer["outage"]["estimate"] == pytest.approx(0.09, abs=0.02)
+    del request["snr_target_db"]
+    if "receivers" in request:
+        refusal = client.post("/design/max-snr", json=request).json()
+        assert refusal["detail"][0]["loc"] == ["body", "receivers", 1, "snr_target_db"]
+        request["receivers"] = [{"g": each["g"]} for each in request["receivers"]]
+    best = client.post("/design/max-snr", json=request | {"method": "tangent", "total_power_limit": 20}).json()
+    assert best["snr_target_db"] > 6

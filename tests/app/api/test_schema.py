@@ -13,7 +13,7 @@ import relay_opt
 from app.api import request_schemas, response_schemas
 from app.workers.tasks import BATCH_FIELDS
 
-ROUTES = ["/design", "/design/max-snr", "/design/batch", "/outage"]
+ROUTES = ["/design", "/design/max-snr", "/design/batch", "/design/many", "/outage"]
 
 
 def names(record):

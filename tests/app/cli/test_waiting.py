@@ -41,8 +41,8 @@ def test_a_compile_is_announced_and_ctrl_c_ends_it(tmp_path):
 def test_a_design_asks_only_for_its_own_kernels():
     command = [sys.executable, "-c", SPY, "design", REQUEST, "--time-limit-s", "60"]
     modules = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines())
-    assert "margin" in modules
-    assert not modules & {"single", "step", "lines"}
+    assert "plain" in modules
+    assert not modules & {"verdict", "single", "step", "lines", "loop"}
 
 
 def test_ctrl_c_during_a_conic_solve_gives_130_and_no_design(tmp_path):
