@@ -1,9 +1,11 @@
 """The channels that the benchmarks share, and how they are timed and printed."""
 
+import math
 import time
 
 import numpy as np
 
+import relay_opt
 from tests.relay_opt.network_model import network
 from tests.relay_opt.signal_model import gaussian
 
@@ -36,6 +38,11 @@ def path_loss(rng, relays):
     return {"f": f, "g": g, "f_error_var": f_var, "g_error_var": g_var, **powers, **goal}
 
 
+def path_losses(count, least=1, most=32):
+    rng = np.random.default_rng([least, most])
+    return [path_loss(rng, int(rng.integers(least, most + 1))) for _ in range(count)]
+
+
 KINDS = ("rayleigh", "path loss", "one exact hop", "limits", "covariances", "direct path", "pairs", "multicast")
 
 
@@ -66,10 +73,61 @@ def of_kind(rng, kind):
 
 def timed(function, items):
     """The mean seconds that `function` takes over `items`, after one call to warm it, and what it returned."""
+    seconds, answers = each_timed(function, items)
+    return seconds.mean(), answers
+
+
+def each_timed(function, items):
+    """The seconds that `function` takes on each item, after one call to warm it, and what it returned."""
     function(items[0])
-    started = time.perf_counter()
-    answers = [function(item) for item in items]
-    return (time.perf_counter() - started) / len(items), answers
+    seconds, answers = [], []
+    for item in items:
+        started = time.perf_counter()
+        answers.append(function(item))
+        seconds.append(time.perf_counter() - started)
+    return np.array(seconds), answers
+
+
+def in_turns(*sides, turns=10):
+    """`each_timed` for each `(function, items)`. They take turns, so that they meet the same disturbances."""
+    found = [([], []) for _ in sides]
+    for turn in range(turns):
+        for (function, items), (seconds, answers) in zip(sides, found, strict=True):
+            if part := items[turn * len(items) // turns : (turn + 1) * len(items) // turns]:
+                times, results = each_timed(function, part)
+                seconds.extend(times)
+                answers.extend(results)
+    return [(np.array(seconds), answers) for seconds, answers in found]
+
+
+def design(method, **options):
+    """A function from a problem's fields to its result."""
+    return lambda fields: relay_opt.design(relay_opt.Problem(**fields), method, **options)
+
+
+def powers(results):
+    return np.array([math.inf if result.power is None else result.power for result in results])
+
+
+def excess_db(power, reference):
+    """On the channels that both serve."""
+    both = np.isfinite(power) & np.isfinite(reference)
+    return 10 * np.log10(power[both] / reference[both])
+
+
+def figure(number):
+    """Three significant digits."""
+    return f"{float(f'{number:.3g}'):,.10g}"
+
+
+def duration(seconds):
+    scale, unit = (1e6, "µs") if seconds < 1e-4 else (1e3, "ms") if seconds < 1 else (1, "s")
+    return f"{figure(seconds * scale)} {unit}"
+
+
+def spread(seconds):
+    """The mean, the median, the 99th percentile and the worst."""
+    return [duration(each) for each in (seconds.mean(), *np.percentile(seconds, (50, 99, 100)))]
 
 
 def row(*cells):

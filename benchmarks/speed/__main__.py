@@ -3,7 +3,7 @@ import os
 import platform
 
 import relay_opt
-from benchmarks.speed import library, service
+from benchmarks.speed import arrays, library, service, tails
 
 
 def plot(curves, path):
@@ -14,7 +14,7 @@ def plot(curves, path):
     styles = {"relay-opt": "o-", "CVXPY, Clarabel": "s--", "CVXPY, SCS": "^:"}
     for (method, side), seconds in curves.items():
         relays = sorted(seconds)
-        colour = "C0" if method == "m4" else "C1"
+        colour = {"m4": "C0", "b2": "C1", "tangent": "C2"}[method]
         axes.loglog(relays, [1e3 * seconds[n] for n in relays], styles[side], color=colour, label=f"{method}: {side}")
     ticks = [2**power for power in range(1, 11)]
     axes.set_xticks(ticks, map(str, ticks))
@@ -29,17 +29,18 @@ def plot(curves, path):
 def main():
     parser = argparse.ArgumentParser(description="Time relay-opt against CVXPY, NumPy and FastAPI, in one run.")
     parser.add_argument("--plot", metavar="PNG", help="where to draw time against relays")
-    parser.add_argument("--only", choices=("library", "service"))
+    parser.add_argument("--only", choices=("library", "tails", "arrays", "service"))
     arguments = parser.parse_args()
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     relay_opt.warm_up()
-    if arguments.only != "service":
+    if arguments.only in (None, "library"):
         curves = library.against_cvxpy()
         library.against_numpy(curves)
         if arguments.plot:
             plot(curves, arguments.plot)
-    if arguments.only != "library":
-        service.against_fastapi_and_cvxpy()
+    for name, part in {"tails": tails, "arrays": arrays, "service": service}.items():
+        if arguments.only in (None, name):
+            part.measure()
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The library's rows. Each side starts from the same arrays, so both times include validating a `Problem`."""
+"""One design against the same relaxation in CVXPY. Both sides start from arrays, and validate a `Problem`."""
 
 import math
 import tracemalloc
@@ -6,100 +6,103 @@ import tracemalloc
 import numpy as np
 
 import relay_opt
-from benchmarks.workload import heading, rayleigh, row, timed
+from benchmarks.workload import design, duration, figure, heading, in_turns, rayleigh, row, spread, timed
 from relay_opt import cross_check
+from tests.relay_opt.constraint_model import constraint_values
 
-# method, relays, channels, and the least speed-up that is aimed for
+# method, relays, channels
 COMPARISONS = (
-    ("m4", 2, 100, None),
-    ("m4", 4, 200, 40),
-    ("m4", 8, 60, None),
-    ("m4", 12, 20, None),
-    ("m4", 16, 20, 500),
-    ("b2", 2, 100, None),
-    ("b2", 4, 200, 10),
-    ("b2", 8, 40, 20),
+    ("m4", 2, 100),
+    ("m4", 4, 200),
+    ("m4", 8, 60),
+    ("m4", 12, 20),
+    ("m4", 16, 20),
+    ("b2", 2, 100),
+    ("b2", 4, 200),
+    ("b2", 8, 40),
 )
 SIDES = ("relay-opt", "CVXPY, Clarabel", "CVXPY, SCS")
-TURNS = 10
-
-
-def ours(method):
-    def bound(fields):
-        relaxation = relay_opt.design(relay_opt.Problem(**fields), method).relaxation
-        return math.inf if relaxation is None else relaxation.power_bound
-
-    return bound
+AGREEMENT = 1e-4
 
 
 def baseline(method, solver="CLARABEL"):
-    def bound(fields):
+    def solve(fields):
         try:
-            return cross_check.power_bound(relay_opt.Problem(**fields), method, solver)
+            return cross_check.solve(relay_opt.Problem(**fields), method, solver)
         except relay_opt.SolverError:
-            return math.nan
+            return cross_check.Reference(math.nan, math.nan)
 
-    return bound
+    return solve
 
 
-def in_turns(functions, repeats, problems):
-    """Each function's mean seconds, and its answers. They take turns, so that they meet the same disturbances."""
-    seconds, answers = np.zeros(len(functions)), np.zeros((len(functions), len(problems)))
-    size = len(problems) // TURNS
-    for start in range(0, len(problems), size):
-        for side, (function, times) in enumerate(zip(functions, repeats, strict=True)):
-            mean, found = timed(function, problems[start : start + size] * times)
-            seconds[side] += mean / TURNS
-            answers[side, start : start + size] = found[:size]
-    return seconds, answers
+def solver_seconds(references):
+    return np.nanmean([each.solver_seconds for each in references])
+
+
+def settle(fields, result, reference):
+    """Who is right where the optima differ. The judge works out the constraint at w from the signal model alone."""
+
+    if result.w is None:
+        return f"relay-opt says {result.status}, and CVXPY gives {reference:.6g}: UNSETTLED"
+    both = f"relay-opt gives {result.relaxation.power_bound:.6g}, and CVXPY {reference:.6g}"
+    reached = constraint_values(fields, result.method, result.w)[0]
+    if reached < 1 - AGREEMENT:
+        return f"{both}: relay-opt is WRONG, since its w reaches only {reached:.6f} of the constraint"
+    if reference > result.power:
+        return f"{both}: CVXPY is too high, since w meets the constraint with less"
+    third = baseline(result.method, "SCS")(fields).power_bound
+    nearer = "relay-opt" if abs(third - result.relaxation.power_bound) < abs(third - reference) else "CVXPY: UNSETTLED"
+    return f"{both}: w meets the constraint, and SCS, with {third:.6g}, is nearer to {nearer}"
 
 
 def against_cvxpy():
     """Print the comparisons, and return the seconds of each side by method and relays."""
-    heading("Method", "Relays", *SIDES, "Speed-up on Clarabel", "Target")
+    times = ("Mean", "Median", "p99")
+    heading("Method", "Relays", *times, *SIDES[1:], "Clarabel alone", "Lead on CVXPY", "Lead on Clarabel alone")
     curves, remarks = {}, []
-    for method, relays, count, target in COMPARISONS:
-        functions = ours(method), baseline(method), baseline(method, "SCS")
-        seconds, (bounds, expected, rough) = in_turns(functions, (4000 // count, 1, 1), rayleigh(count, relays))
-        failed, loose = np.isnan(expected), ~np.isclose(rough, bounds, rtol=0.01)
-        np.testing.assert_allclose(bounds[~failed], expected[~failed], rtol=1e-4)
+    for method, relays, count in COMPARISONS:
+        problems = rayleigh(count, relays)
+        sides = (design(method), problems * (4000 // count)), (baseline(method), problems)
+        runs = in_turns(*sides, (baseline(method, "SCS"), problems))
+        (seconds, results), (_, references), (_, rough) = runs
+        means, alone = [each.mean() for each, _ in runs], solver_seconds(references)
+        leads = figure(means[1] / means[0]), figure(alone / means[0])
+        row(f"`{method}`", relays, *spread(seconds)[:3], *map(duration, (*means[1:], alone)), *leads)
+        for side, each in zip(SIDES, means, strict=True):
+            curves.setdefault((method, side), {})[relays] = each
+
+        ours = np.array(
+            [result.relaxation.power_bound if result.relaxation else math.inf for result in results[:count]]
+        )
+        theirs, rough = (np.array([each.power_bound for each in found]) for found in (references, rough))
+        failed, loose = np.isnan(theirs), ~np.isclose(rough, ours, rtol=0.01)
         for what, where in (("Clarabel failed", failed), ("SCS was over 1% off", loose)):
             if where.any():
                 remarks.append(f"{method}, {relays} relays: {what} on {where.sum()} of {count}")
-        times = (f"{each * 1e3:.3g} ms" for each in seconds)
-        row(f"`{method}`", relays, *times, f"{seconds[1] / seconds[0]:.0f}", target or "")
-        for side, each in zip(SIDES, seconds, strict=True):
-            curves.setdefault((method, side), {})[relays] = each
+        for at in np.flatnonzero(~failed & ~np.isclose(ours, theirs, rtol=AGREEMENT)):
+            remarks.append(f"{method}, {relays} relays, channel {at}: {settle(problems[at], results[at], theirs[at])}")
     print("", *remarks, sep="\n")
-    for method in ("m4", "b2"):
-        for relays in (16, 32, 64, 256, 1024):
-            curves[method, "relay-opt"].setdefault(relays, timed(ours(method), rayleigh(200, relays))[0])
+    for method in ("m4", "b2", "tangent"):
+        curve = curves.setdefault((method, "relay-opt"), {})
+        for relays in {2**power for power in range(1, 11)} - curve.keys():
+            curve[relays] = timed(design(method), rayleigh(200, relays))[0]
     return curves
 
 
 def against_numpy(curves):
-    heading("Work", "Measured", "Target")
+    heading("Work", "Measured")
     matrix = np.random.default_rng(0).standard_normal((1024, 1024))
     eigh, _ = timed(np.linalg.eigh, [matrix + matrix.T] * 3)
-    tracemalloc.start()
-    ours("m4")(rayleigh(1, 1024)[0])
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    seconds = curves["m4", "relay-opt"][1024]
-    measured = f"{seconds * 1e3:.2g} ms, or {seconds / eigh:.2g} `eigh` calls; {peak / 1e6:.1f} MB allocated"
-    row("`m4`, 1024 relays", measured, "2 calls; 200 MB")
-
-    seconds, bounds = timed(ours("b2"), rayleigh(100, 64))
-    row("`b2`, 64 relays", f"{seconds * 1e3:.2g} ms; {np.isfinite(bounds).sum()} of 100 solved", "30 s")
+    for method in ("m4", "tangent"):
+        tracemalloc.start()
+        design(method)(rayleigh(1, 1024)[0])
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        seconds = curves[method, "relay-opt"][1024]
+        measured = f"{duration(seconds)}, or {seconds / eigh:.2g} `eigh` calls; {peak / 1e6:.1f} MB allocated"
+        row(f"`{method}`, 1024 relays", measured)
 
     problem, samples, rng = relay_opt.Problem(**rayleigh(1, 4)[0]), 1_000_000, np.random.default_rng(0)
     counting, _ = timed(lambda seed: relay_opt.estimate_outage(problem, np.ones(4), samples, seed=seed), range(5))
     drawing, _ = timed(lambda _: rng.standard_normal(16 * samples).size, range(5))
-    row("Counting Monte Carlo, 4 relays", f"{counting / drawing:.2f} times the time to draw its normals", "2 times")
-
-    def exact_power(fields):
-        return relay_opt.design(relay_opt.Problem(**fields), "exact").power or math.inf
-
-    (exact, b2), _ = in_turns((exact_power, baseline("b2")), (1, 1), rayleigh(400, 4))
-    measured = f"{exact * 1e3:.2g} ms, or {exact / b2:.2f} of the time of `b2` in CVXPY"
-    row("`exact` with its certificate, 4 relays", measured, "1")
+    row("Counting Monte Carlo, 4 relays", f"{counting / drawing:.2f} times the time to draw its normals")

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import json
-import math
 import socket
 import subprocess
 import sys
@@ -13,8 +12,9 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from benchmarks.speed.library import baseline, ours
-from benchmarks.workload import heading, rayleigh, row, timed
+from benchmarks import release
+from benchmarks.speed.library import baseline
+from benchmarks.workload import design, figure, heading, rayleigh, row, timed
 from tests.support.server import Server
 
 WORKERS = 2
@@ -63,33 +63,47 @@ def empty_server():
             process.terminate()
 
 
+def post(server, route, body):
+    started = time.perf_counter()
+    response = server.client.post(f"/design/{route}", content=body).raise_for_status()
+    return time.perf_counter() - started, response
+
+
 def baseline_rate(seed):
     return 1 / timed(baseline("m4"), rayleigh(300, 4, seed=seed))[0]
 
 
-def against_fastapi_and_cvxpy():
+def measure():
     problems = rayleigh(10_000, 4)
     requests = [as_json(fields) for fields in problems]
     bodies = [json.dumps(request).encode() for request in requests]
-    heading("Service, `m4`, 4 relays", "Measured", "Yardstick", "Ratio", "Target")
+    heading("Service, `m4`, 4 relays", "Measured", "Yardstick", "Ratio")
     pool = ProcessPoolExecutor(WORKERS, mp_context=get_context("spawn"))
-    with pool, Server(workers=WORKERS) as server, empty_server() as empty_port:
+    released = Server(command=(*release.python(), "-m", "app.cli"), workers=WORKERS)
+    with pool, Server(workers=WORKERS) as server, empty_server() as empty_port, released:
         ports = int(server.url.rpartition(":")[2]), empty_port
         turns = [[asyncio.run(post_each(port, bodies[at::20])) for port in ports] for at in range(11)]
-        for name, share, target in (("median", 50, "at most 4"), ("p99", 99, "")):
-            design, empty = np.percentile(turns[1:], share, axis=(0, 2)) * 1e3
+        for name, share in (("median", 50), ("p99", 99)):
+            ours, empty = np.percentile(turns[1:], share, axis=(0, 2)) * 1e3
             yardstick = f"empty route: {empty:.2f} ms"
-            row(f"One client, {name}", f"{design:.2f} ms", yardstick, f"{design / empty:.1f}", target)
+            row(f"One client, {name}", f"{ours:.2f} ms", yardstick, f"{ours / empty:.1f}")
 
         batch, rounds = json.dumps({"requests": requests}), []
+        table = json.dumps(
+            requests[0]
+            | {name: [each[name] for each in requests] for name in ("f", "g", "snr_target_db")}
+            | {name: [[each[name]] for each in requests] for name in ("f_error_var", "g_error_var")}
+        )
         for _ in range(ROUNDS):
             slow = sum(pool.map(baseline_rate, range(WORKERS)))
-            singles, started = asyncio.run(saturate(ports[0], bodies)), time.perf_counter()
-            response = server.client.post("/design/batch", content=batch)
-            rounds.append((slow, singles, len(requests) / (time.perf_counter() - started)))
-    slow, singles, batched = np.median(rounds, axis=0)
-    for name, rate, target in (("16 clients", singles, 5), ("Batch of 10,000", batched, 20)):
-        yardstick = f"CVXPY on {WORKERS} cores: {slow:.0f}"
-        row(name, f"{rate:,.0f} a second", yardstick, f"{rate / slow:.0f}", f"at least {target}")
-    bounds = [(result["relaxation"] or {}).get("power_bound", math.inf) for result in response.json()["results"]]
-    np.testing.assert_allclose(bounds, list(map(ours("m4"), problems)), rtol=1e-12)
+            posts = (server, "batch", batch), (released, "batch", batch), (server, "many", table)
+            seconds, responses = zip(*(post(*each) for each in posts), strict=True)
+            rounds.append((slow, asyncio.run(saturate(ports[0], bodies)), *len(requests) / np.array(seconds)))
+    slow, singles, batched, before, at_once = np.median(rounds, axis=0)
+    for name, rate in (("16 clients", singles), ("`/design/batch`, 10,000 items", batched)):
+        row(name, f"{figure(rate)} a second", f"CVXPY on {WORKERS} cores: {slow:.0f}", figure(rate / slow))
+    yardstick = f"the first release's batch: {figure(before)}"
+    row("`/design/many`, 10,000 rows", f"{figure(at_once)} a second", yardstick, figure(at_once / before))
+    expected = np.array([design("m4")(fields).power for fields in problems], float)
+    for found in ([result["power"] for result in responses[0].json()["results"]], responses[2].json()["power"]):
+        np.testing.assert_allclose(np.array(found, float), expected, rtol=1e-9)

@@ -1,0 +1,8 @@
+"""Measurements, which print Markdown tables. docs/performance.md lists them."""
+
+import os
+
+from app.workers.template import ONE_THREAD
+
+# Both sides of a ratio get one thread. The libraries read these when they load.
+os.environ.update(ONE_THREAD)
