@@ -1,4 +1,4 @@
-"""What each method delivers on Rayleigh channels, judged by plain counting: `python -m benchmarks.methods`."""
+"""What each method delivers, judged on fresh draws: `python -m benchmarks.methods`."""
 
 import argparse
 import itertools
@@ -7,41 +7,56 @@ import math
 import numpy as np
 
 import relay_opt
-from benchmarks.workload import heading, rayleigh, row, timed
+from benchmarks import release
+from benchmarks.workload import design, duration, excess_db, heading, path_losses, powers, rayleigh, row, timed
 from tests.relay_opt.signal_model import margins, true_channels
 
 JUDGE_SEED = 12345
+# relays, error variance, target in dB, max_outage
+SETTINGS = ((4, 0.002, 18, 0.1), (4, 0.06, 12, 0.1), (4, 0.06, 12, 0.01), (4, 0.01, 12, 1e-6), (16, 0.06, 18, 1e-3))
+METHODS = ("exact", "tangent", "b2", "cantelli", "m4")
 
 
-def counted(problem, result, misses):
-    """The design's outage, from enough samples to expect `misses` at the allowed rate."""
-    samples = min(10_000_000, round(misses / problem.max_outage))
-    return relay_opt.estimate_outage(problem, result.w, samples, seed=JUDGE_SEED)
+def true_share(fields, result):
+    """The design's outage over max_outage, from draws that no design saw: counted to 0.7% where that is quick."""
+    outage = fields["max_outage"]
+    audit = {"samples": 200_000} if outage >= 0.1 else {"samples": 20_000, "estimator": "conditional"}
+    return relay_opt.estimate_outage(relay_opt.Problem(**fields), result.w, seed=JUDGE_SEED, **audit).estimate / outage
 
 
-def compare(channels, variance, target, outage, misses):
-    problems = [relay_opt.Problem(**each) for each in rayleigh(channels, 4, [(variance, target)], outage)]
-    runs = {name: timed(lambda p, name=name: relay_opt.design(p, name), problems) for name in relay_opt.METHODS}
-    powers = {name: np.array([r.power or math.inf for r in results]) for name, (_, results) in runs.items()}
-    print(f"\nError variance {variance}, {target} dB, max_outage {outage}")
-    heading("Method", "Guarantee", "Served", "Power over `exact`", "True outage", "Time")
-    audits = {}
-    for name, (seconds, results) in runs.items():
-        served = np.isfinite(powers[name])
-        both = served & np.isfinite(powers["exact"])
-        effort = misses if name == "exact" else misses / 10
-        audits[name] = {at: counted(problems[at], results[at], effort) for at in np.flatnonzero(served)}
-        excess = f"{np.median(10 * np.log10(powers[name][both] / powers['exact'][both])):+.2f} dB" if both.any() else ""
-        typical = f"{np.median([audit.estimate for audit in audits[name].values()]):.2g}" if served.any() else ""
-        row(f"`{name}`", results[0].guarantee, f"{served.mean():.1%}", excess, typical, f"{seconds * 1e3:.2g} ms")
+def compare(channels):
+    workloads = {
+        f"{relays}, {variance}, {target} dB, {outage:g}": rayleigh(channels, relays, [(variance, target)], outage)
+        for relays, variance, target, outage in SETTINGS
+    } | {"Path loss": path_losses(channels)}
+    heading("Relays, variance, target, ρ", *(f"`{name}`" for name in METHODS))
+    remarks = []
+    with release.library() as run:
+        for title, problems in workloads.items():
+            runs = {name: timed(design(name), problems) for name in METHODS}
+            found = {name: powers(results) for name, (_, results) in runs.items()}
+            row(title, *(cell(found[name], found["exact"]) for name in METHODS))
+            before = np.array([run("design", "exact", fields)[1] or math.inf for fields in problems])
+            convex = np.minimum(found["m4"], found["cantelli"])
+            remarks += [
+                f"{title}: the first release's exact serves {np.isfinite(before).mean():.1%}; over it, tangent is"
+                f" {cell(found['tangent'], before)} and exact {cell(found['exact'], before)}",
+                f"  channels where tangent loses to m4 or cantelli: {(found['tangent'] > convex).sum()}"
+                f" of {np.isfinite(convex).sum()}; exact to tangent: {(found['exact'] > found['tangent']).sum()}",
+            ]
+            for name in ("exact", "tangent"):
+                seconds, results = runs[name]
+                shares = [true_share(*each) for each in zip(problems, results, strict=True) if each[1].w is not None]
+                low, tenth, middle, high = np.percentile(shares, (0, 10, 50, 100))
+                spread = f"{middle:.3f} in the median ({low:.3f} to {high:.3f}; a tenth below {tenth:.3f})"
+                remarks.append(f"  {name}: {duration(seconds)}; true outage over max_outage {spread}")
+    print("", *remarks, sep="\n")
 
-    shares = np.array([audit.estimate for audit in audits["exact"].values()]) / outage
-    error = (next(iter(audits["exact"].values())).samples * outage) ** -0.5
-    print(f"exact's outage over max_outage: {shares.min():.3f} to {shares.max():.3f}, mean {shares.mean():.3f}")
-    print(f"the judge's standard error: {error:.3f}")
-    safe_b2 = [at for at, audit in audits["b2"].items() if audit.estimate < 0.7 * outage]
-    lost = {name: int((powers[name] < powers["exact"]).sum()) for name in ("m4", "cantelli")}
-    print("channels where exact loses to", lost | {"b2": int((powers["b2"] < powers["exact"])[safe_b2].sum())})
+
+def cell(power, reference):
+    """The share that is served, and the median power over the reference."""
+    gaps = excess_db(power, reference)
+    return f"{np.isfinite(power).mean():.1%}" + (f", {np.median(gaps):+.2f} dB" if gaps.any() else "")
 
 
 def brute_force(problem, chunks):
@@ -79,15 +94,11 @@ def against_brute_force(channels):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--channels", type=int, default=200)
-    parser.add_argument("--only", choices=("common", "rare", "brute-force"))
+    parser.add_argument("--only", choices=("methods", "brute-force"))
     arguments = parser.parse_args()
     relay_opt.warm_up()
-    if arguments.only in (None, "common"):
-        compare(5 * arguments.channels, 0.06, 12, 0.1, 20_000)  # the median gap to m4 varies by 1 dB over 200
-        compare(arguments.channels, 0.002, 18, 0.1, 20_000)
-        compare(arguments.channels, 0.06, 12, 0.01, 5_000)
-    if arguments.only in (None, "rare"):
-        compare(arguments.channels, 0.01, 12, 1e-4, 500)
+    if arguments.only in (None, "methods"):
+        compare(arguments.channels)
     if arguments.only in (None, "brute-force"):
         against_brute_force(arguments.channels)
 

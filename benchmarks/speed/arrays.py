@@ -26,9 +26,9 @@ def table(rows):
     return rayleigh(1, 4)[0] | errors | {"f": f, "g": g, "snr_target_db": target}
 
 
-def medians(*calls):
+def medians(*calls, rounds=ROUNDS):
     """The median seconds of each call. They take turns."""
-    return [np.median(seconds) for seconds, _ in in_turns(*((call, ROUNDS) for call in calls), turns=len(ROUNDS))]
+    return [np.median(seconds) for seconds, _ in in_turns(*((call, rounds) for call in calls), turns=len(rounds))]
 
 
 def allocated(call):
@@ -89,7 +89,7 @@ def from_files(folder):
     heading("`read_channels`", "100,000 rows", "Time over 10,000 rows", "Memory over 10,000 rows")
     for suffix in (".npy", ".mat", ".csv"):
         calls = reader(ROWS // 10, suffix), reader(ROWS, suffix)
-        (short, long), (little, much) = medians(*calls), (allocated(call)[0] for call in calls)
+        (short, long), (little, much) = medians(*calls, rounds=range(2)), (allocated(call)[0] for call in calls)
         row(suffix, f"{duration(long)}, {much / 1e6:.0f} MB", figure(long / short), figure(much / little))
 
 

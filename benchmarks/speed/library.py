@@ -25,6 +25,14 @@ SIDES = ("relay-opt", "CVXPY, Clarabel", "CVXPY, SCS")
 AGREEMENT = 1e-4
 
 
+def bound_of(method):
+    def bound(fields):
+        relaxation = relay_opt.design(relay_opt.Problem(**fields), method).relaxation
+        return math.inf if relaxation is None else relaxation.power_bound
+
+    return bound
+
+
 def baseline(method, solver="CLARABEL"):
     def solve(fields):
         try:
@@ -39,9 +47,10 @@ def solver_seconds(references):
     return np.nanmean([each.solver_seconds for each in references])
 
 
-def settle(fields, result, reference):
+def settle(fields, method, reference):
     """Who is right where the optima differ. The judge works out the constraint at w from the signal model alone."""
 
+    result = design(method)(fields)
     if result.w is None:
         return f"relay-opt says {result.status}, and CVXPY gives {reference:.6g}: UNSETTLED"
     both = f"relay-opt gives {result.relaxation.power_bound:.6g}, and CVXPY {reference:.6g}"
@@ -62,25 +71,23 @@ def against_cvxpy():
     curves, remarks = {}, []
     for method, relays, count in COMPARISONS:
         problems = rayleigh(count, relays)
-        sides = (design(method), problems * (4000 // count)), (baseline(method), problems)
+        sides = (bound_of(method), problems * (4000 // count)), (baseline(method), problems)
         runs = in_turns(*sides, (baseline(method, "SCS"), problems))
-        (seconds, results), (_, references), (_, rough) = runs
+        (seconds, bounds), (_, references), (_, rough) = runs
         means, alone = [each.mean() for each, _ in runs], solver_seconds(references)
         leads = figure(means[1] / means[0]), figure(alone / means[0])
         row(f"`{method}`", relays, *spread(seconds)[:3], *map(duration, (*means[1:], alone)), *leads)
         for side, each in zip(SIDES, means, strict=True):
             curves.setdefault((method, side), {})[relays] = each
 
-        ours = np.array(
-            [result.relaxation.power_bound if result.relaxation else math.inf for result in results[:count]]
-        )
+        ours = np.array(bounds[:count])
         theirs, rough = (np.array([each.power_bound for each in found]) for found in (references, rough))
         failed, loose = np.isnan(theirs), ~np.isclose(rough, ours, rtol=0.01)
         for what, where in (("Clarabel failed", failed), ("SCS was over 1% off", loose)):
             if where.any():
                 remarks.append(f"{method}, {relays} relays: {what} on {where.sum()} of {count}")
         for at in np.flatnonzero(~failed & ~np.isclose(ours, theirs, rtol=AGREEMENT)):
-            remarks.append(f"{method}, {relays} relays, channel {at}: {settle(problems[at], results[at], theirs[at])}")
+            remarks.append(f"{method}, {relays} relays, channel {at}: {settle(problems[at], method, theirs[at])}")
     print("", *remarks, sep="\n")
     for method in ("m4", "b2", "tangent"):
         curve = curves.setdefault((method, "relay-opt"), {})

@@ -19,7 +19,7 @@ from relay_opt.methods.tangent.model import Model, rows_of
 from relay_opt.scaling import Link
 from relay_opt.values import ComplexArray
 
-_ROUGH, _FINE = 3e-3, 2e-6
+_GLANCE, _ROUGH, _FINE = 0.1, 3e-3, 2e-6
 _AIM = 1 - 1e-4  # leaves room for what the proof adds to the outage
 # About the microseconds that all rough descents may take. Counting work, not time, keeps the answers repeatable.
 _WORK = 4e6
@@ -62,7 +62,7 @@ def find(
     if start is None:
         phases = starts.free_phases(model)
         count = min(most_starts, max(1, steps // 25), 1 if phases == 0 else 4 if phases == 1 else 6 * phases)
-        descents = list(starts.spread(model, count, seed))
+        descents = _promising(list(starts.spread(model, count, seed)))
         for descent in descents:
             descent.run(_ROUGH, min(60, max(steps // count, 30)))
         descents.sort(key=_standing)
@@ -71,6 +71,17 @@ def find(
     rough = descents[0].best
     point = descents[0].run(_FINE, min(100, max(steps // 2, 15))) or rough
     return None if point is None else Found(point.z, point.gains.tolist())
+
+
+def _promising(descents: list[Descent]) -> list[Descent]:
+    """Of many descents, the best quarter after a few steps, if those reach safe weights."""
+    if len(descents) < 12:
+        return descents
+    for descent in descents:
+        descent.run(_GLANCE, 10)
+    descents.sort(key=_standing)
+    kept = descents[: len(descents) // 4]
+    return descents if kept[-1].best is None else kept
 
 
 def _standing(descent: Descent) -> tuple[float, float]:
