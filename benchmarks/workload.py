@@ -49,7 +49,7 @@ KINDS = ("rayleigh", "path loss", "one exact hop", "limits", "covariances", "dir
 def of_kind(rng, kind):
     """The fields of a random problem of one of `KINDS`, with a max_outage from 1e-9 to 0.5."""
     relays, seed = int(rng.integers(1, 13)), int(rng.integers(2**32))
-    outage = 0.5 * 10 ** -(8.7 * rng.uniform() ** 2)
+    outage = 0.5 * 10 ** -(8.69 * rng.uniform() ** 2)
     variance = 10 ** rng.uniform(-2, 0) * 0.3 / -np.log(outage)
     if kind in ("pairs", "multicast"):
         sources, direct = 1 if kind == "multicast" else int(rng.integers(2, 4)), rng.choice([0, 0.01])

@@ -22,7 +22,8 @@ LINK = {
     "receiver_noise_var": 0.25,
     "source_power": 10,
     "max_outage": 0.1,
-    "method": "cantelli",
+    "method": "tangent",
+    "g_convention": "transpose",  # estimates from pilots obey y = g^T x
     "time_limit_s": 2,
 }
 TARGET_DB = 18

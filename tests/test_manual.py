@@ -42,6 +42,16 @@ def test_the_readme_shows_the_true_answer(tmp_path, server):
         assert shown == (answer[name] if isinstance(shown, str) else np.round(answer[name], 4).tolist())
 
 
+@pytest.mark.skipif(not shutil.which("octave"), reason="no Octave on PATH")
+def test_the_matlab_example_gets_one_design_by_both_ways(tmp_path, server):
+    command = f"octave --no-gui --norc --path {ROOT / 'examples'} --eval \"design_in_matlab('{server.url}')\""
+    first, second, over_http = (
+        re.findall(r"\d+\.[\de+-]+", line) for line in run("sh", command, tmp_path, server).splitlines()
+    )
+    assert 15 < float(first[1]) < 16 > float(second[1]) > 15
+    assert (over_http[0], float(over_http[1]) < 1e-9) == (first[0], True)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())

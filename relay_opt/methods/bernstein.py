@@ -30,6 +30,7 @@ B2 = Convex("b2", bernstein, _bernstein_outage, max_conic_relays=40).method(
     max_relays_with_covariances=12,
     max_relays_with_direct_path=40,
     max_relays_in_networks=8,
+    max_relays_in_networks_with_covariances=8,
     max_sources=4,
     max_receivers=8,
 )

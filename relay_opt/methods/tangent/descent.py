@@ -41,6 +41,7 @@ class Descent:
         self._steps = 0
         self.shortfall = math.inf
 
+    @np.errstate(invalid="ignore")  # a wild trial step has a merit of NaN, and is refused
     def run(self, accuracy: float, most_steps: int) -> Point | None:
         """Descend until the power is within about `accuracy` of a local optimum, and return the best safe point."""
         tolerance = min(1e-3, max(accuracy, 1e-5))
