@@ -2,10 +2,11 @@
 
 import argparse
 import math
-import resource
+import re
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 import numpy as np
 
@@ -24,7 +25,7 @@ SETTINGS = (
     ((12, 3, 3), 0.01, 6, 0.1),
     ((8, 1, 6), 0.02, 9, 0.1),
 )
-SAMPLES = 50_000
+SAMPLES, RECOUNTS = 50_000, 20
 STARTS = 20
 
 
@@ -40,11 +41,12 @@ def best_of_random_starts(fields):
 
 
 def worst_share(problems, results):
-    """The highest counted outage of any receiver over its max_outage, with the count's standard error."""
+    """The highest outage of any receiver over its max_outage, counted again on fresh draws, with its standard error."""
     served = [(fields, result.w) for fields, result in zip(problems, results, strict=True) if result.w is not None]
     outage = problems[0]["max_outage"]
-    worst = max(counted_outages(fields, w, SAMPLES, seed).max() for seed, (fields, w) in enumerate(served))
-    return f"{worst / outage:.3f} ± {((1 - outage) / outage / SAMPLES) ** 0.5:.3f}"
+    fields, w = max(served, key=lambda each: counted_outages(*each, SAMPLES).max())
+    worst = np.mean([counted_outages(fields, w, SAMPLES, seed) for seed in range(1, 1 + RECOUNTS)], axis=0).max()
+    return f"{worst / outage:.3f} ± {((1 - outage) / outage / SAMPLES / RECOUNTS) ** 0.5:.3f}"
 
 
 def compare(channels):
@@ -76,16 +78,17 @@ def one_large(method, fields):
     started = time.perf_counter()
     result = design(method)(fields)
     seconds = time.perf_counter() - started
-    return result.status, duration(seconds), f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MiB"
+    peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]  # ru_maxrss counts the parent's too
+    return result.status, duration(seconds), f"{int(peak) / 1024:.0f} MiB"
 
 
 def at_the_limits():
     heading("Method", "Relays, sources, receivers", "Other fields", "Status", "Time", "The process's peak memory")
     direct, capped = {"direct": 0.001}, {"direct": 0.001, "relay_gain_limit": 0.01}
     cases = [
-        *(("tangent", (256, 16, 32), changes) for changes in ({}, capped, {"snr_target_db": 25})),
+        *(("tangent", (256, 16, 32), changes) for changes in ({"snr_target_db": -3}, {}, capped)),
         ("tangent", (1024, 1, 1), capped | {"snr_target_db": 18}),
-        ("exact", (256, 16, 32), {}),
+        *(("exact", (256, 16, 32), changes) for changes in ({"snr_target_db": -3}, {})),
     ]
     for name in ("m4", "b2"):
         method = relay_opt.METHODS[name]
