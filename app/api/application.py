@@ -19,6 +19,9 @@ Least-power beamforming for amplify-and-forward relays, with Gaussian channel er
 The relays receive r = f s + n and send x = Diag(w) r, and the receiver gets y = gᴴx + v. A design finds the weights w
 that keep Pr{SNR ≤ target} at or below `max_outage`. All powers share one linear unit of your choice, such as watts.
 A null counts as an absent field.
+
+Send `"method": "tangent"` for weights that are proven safe at nearly the least power. Channels from measurement or
+ray tracing obey y = gᵀx + v, and need `"g_convention": "transpose"`.
 """
 
 
