@@ -3,6 +3,7 @@ import math
 import pytest
 
 import relay_opt
+from benchmarks.workload import rayleigh
 from relay_opt import cross_check
 from tests.relay_opt.signal_model import CASES, CONVEX
 
@@ -33,3 +34,9 @@ def test_the_general_form_through_cvxpy_matches_it_too(case):
     for method, expected in case["expected"].items():
         bound = math.inf if expected == "infeasible" else expected["power_bound"]
         assert cross_check.power_bound(relay_opt.Problem(**case["request"]), method) == pytest.approx(bound, rel=1e-4)
+
+
+def test_cvxpy_stays_accurate_where_the_constraint_is_barely_met():
+    problem = relay_opt.Problem(**rayleigh(200, 4)[158])
+    assert cross_check.power_bound(problem) == pytest.approx(6182.4, abs=0.1)
+    assert relay_opt.design(problem).relaxation.power_bound == pytest.approx(6182.4, abs=0.1)
