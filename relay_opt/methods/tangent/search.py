@@ -23,6 +23,7 @@ _GLANCE, _ROUGH, _FINE = 0.1, 3e-3, 2e-6
 _AIM = 1 - 1e-4  # leaves room for what the proof adds to the outage
 # About the microseconds that all rough descents may take. Counting work, not time, keeps the answers repeatable.
 _WORK = 4e6
+_NOTHING = 1e-60  # a descent only ever approaches silence, where the power would underflow
 
 
 class Found(NamedTuple):
@@ -70,7 +71,9 @@ def find(
         descents = [starts.at(model, start.astype(complex))]
     rough = descents[0].best
     point = descents[0].run(_FINE, min(100, max(steps // 2, 15))) or rough
-    return None if point is None else Found(point.z, point.gains.tolist())
+    if point is None:
+        return None
+    return Found(np.where(abs(point.z) < _NOTHING, 0, point.z), point.gains.tolist())
 
 
 def _promising(descents: list[Descent]) -> list[Descent]:
@@ -108,7 +111,7 @@ def _without_relays(model: Model) -> Found | None:
     z[-1] = 1
     gains = model.matched_gains(z)
     sizes, turns = abs(gains), gains / abs(gains)
-    if not (abs(model.f[:, -1]) * sizes > 0.9).all():
+    if ((abs(model.f[:, -1]) * sizes <= 0.9) & (model.outages <= 0.5)).any():  # `exact` asks for more than 0.5
         return None
     for _ in range(10):
         shape = model.shape(z, sizes * turns, 1e-5)

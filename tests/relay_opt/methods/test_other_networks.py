@@ -57,6 +57,15 @@ def test_exact_is_safe_for_every_receiver_and_cheaper_than_tangent(shape):
     assert counted.max() > 0.085
 
 
+def test_exact_leaves_the_relays_silent_where_a_scattered_direct_path_is_enough():
+    fields = network(0, 3, 1, 2, max_outage=0.2)
+    for receiver in fields["receivers"]:
+        receiver |= {"direct": np.array([0.05j]), "direct_error_var": 1.0}
+    result = design(fields, "exact")
+    assert (result.power, result.power_db) == (0, None)
+    assert (counted_outages(fields, result.w) < 0.11).all()
+
+
 @pytest.mark.parametrize("method", ["m4", "tangent"])
 def test_max_snr_finds_the_highest_shared_target(method):
     fields = network(1, 6, 2, 2, snr_target_db=None)
