@@ -123,7 +123,7 @@ def diagnosis(links: Sequence[Link], method: str, served: Callable[[Sequence[Lin
     for link in links:
         alone = link.alone()
         if not (len(alone.f) and served([alone])):
-            cause = f"Even on its own and with no interference, {_receiver(link)} cannot be served."
+            cause = f"Even on its own and with no interference, {_receiver(link)} cannot be served by {method}."
             return f"{cause} {remedies(alone, None, method)}"
     if first.others is None:
         cause = "Each receiver can be served on its own, but one w does not suit them all."

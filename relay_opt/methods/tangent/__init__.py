@@ -47,7 +47,9 @@ def _search(links: Sequence[Link], options: Options) -> Outcome:
             return Outcome("solved", message, w, certificates=certificates)
         # The search's series is shorter than the proof's. Aim lower by twice what that left out.
         for at, (each, link) in enumerate(zip(bounds, links, strict=True)):
-            aimed[at] = dataclasses.replace(link, outage=aimed[at].outage * min(1, link.outage / each) ** 2 * 0.9999)
+            aimed[at] = dataclasses.replace(
+                link, outage=aimed[at].outage * (link.outage / max(each, link.outage)) ** 2 * 0.9999
+            )
         found = search.find(aimed, start=z if w.any() else None, seed=options.seed)
         if found is None:
             return Outcome("no_beamformer", advice.ON_THE_EDGE)

@@ -58,6 +58,8 @@ class Descent:
             model = (shape.quantiles, shape.gradients, shape.curvatures, shape.rows, shape.leans)
             x, rate, met = step.direction(point.z, point.gains, slacks, *model, *state)
             self._steps += 1
+            if not math.isfinite(x.sum()):  # the prices have overflowed, against a limit that cannot be met
+                break
             lack = np.maximum(-slacks, 0)
             owed = float(self.prices @ lack)
             if point.safe and abs(rate) + owed < accuracy * (point.power + self.prices @ strengths):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from relay_opt.errors import failing_as
 from relay_opt.kernels.tangent import tail
 from relay_opt.kernels.tangent.proof import ROUNDING
 from relay_opt.scaling import Link
@@ -55,7 +56,8 @@ class Spectrum:
             spread += scatter @ (scatter + reach) + count * r
 
         felt = form.any(axis=0) | (slope != 0)  # exact channels add nothing but work
-        eigenvalues, part = np.linalg.eigh(form[np.ix_(felt, felt)])
+        with failing_as("An eigendecomposition"):
+            eigenvalues, part = np.linalg.eigh(form[np.ix_(felt, felt)])
         vectors = np.zeros((len(felt), len(eigenvalues)), complex)
         vectors[felt] = part
         error = ROUNDING + len(felt) * 4e-16

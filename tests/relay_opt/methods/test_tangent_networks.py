@@ -1,5 +1,6 @@
 """`tangent` with several sources and receivers, and with direct paths."""
 
+import itertools
 import json
 from pathlib import Path
 
@@ -7,6 +8,8 @@ import numpy as np
 import pytest
 
 import relay_opt
+from relay_opt.kernels.tangent import step
+from relay_opt.methods import tangent
 from tests.relay_opt.network_model import counted_outages, network, nodes, true_gains
 from tests.relay_opt.signal_model import gaussian, rayleigh
 
@@ -157,3 +160,21 @@ def test_covariances_work_with_one_source():
     for receiver, covariance in zip(fields["receivers"], g_covs, strict=True):
         receiver["g_error_cov"] = covariance
     assert counted_outages(fields, safe(fields).w, 20_000).max() > 0.08
+
+
+def test_a_failed_proof_is_tried_again_beside_a_receiver_whose_bound_is_zero(monkeypatch):
+    bounds, true_bound = [0.0, 0.1001], tangent.bound
+    monkeypatch.setattr(tangent, "bound", lambda *arguments: bounds.pop(0) if bounds else true_bound(*arguments))
+    safe(network(0))
+    assert not bounds
+
+
+def test_a_step_that_overflows_ends_its_descent(monkeypatch):
+    true_step, steps = step.direction, itertools.count()
+
+    def spoiled(*arguments):
+        x, *rest = true_step(*arguments)
+        return x * (np.nan if next(steps) == 0 else 1), *rest
+
+    monkeypatch.setattr(step, "direction", spoiled)
+    safe(network(0, 4, 1, 2, f_error_var=None, f_error_cov=0.001 * (np.eye(4) + 1)))
