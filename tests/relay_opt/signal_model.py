@@ -80,10 +80,10 @@ def counted_outage(problem, w, samples=200_000, seed=0):
 def lone_outage(problem, w):
     """One relay's outage by SciPy, integrated over |g| where the library integrates over |f|."""
     f, g = (
-        stats.rice(abs(mean[0]) / (variance[0] / 2) ** 0.5, scale=(variance[0] / 2) ** 0.5)
+        stats.ncx2(2, 2 * abs(mean[0]) ** 2 / variance[0], scale=variance[0] / 2)
         for mean, variance in ((problem.f, problem.f_error_var), (problem.g, problem.g_error_var))
     )
-    size = np.geomspace(1e-8, g.isf(1e-12), 100_001)
+    size = np.geomspace(1e-8, g.isf(1e-12) ** 0.5, 100_001)
     noise = problem.relay_noise_var[0] + problem.receiver_noise_var / abs(w[0] * size) ** 2
-    needed = np.minimum(np.sqrt(noise * problem.linear_target / problem.source_power), f.isf(1e-12))
-    return integrate.simpson(g.pdf(size) * f.cdf(needed), x=size)
+    needed = np.minimum(noise * problem.linear_target / problem.source_power, f.isf(1e-12))
+    return integrate.simpson(2 * size * g.pdf(size**2) * f.cdf(needed), x=size)
