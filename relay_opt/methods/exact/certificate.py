@@ -26,7 +26,7 @@ _STREAM = 2
 _USUAL_SLACK = 0.035  # the share of the outage that a test may take, unless less would be over _USUAL_WORK
 _USUAL_LOSS = 0.007  # and the share of the power, 0.03 dB
 _NO_WORK, _USUAL_WORK, _MOST_WORK = 2**14, 2**20, 2**25
-_WORK_FOR_ALL_POWER = 2**28  # past the usual loss, 0.01 dB is worth about ten milliseconds
+_WORK_FOR_ALL_POWER = 2**26  # past the usual loss, 0.01 dB is worth about three milliseconds
 _SLACKS = tuple(_USUAL_SLACK * 1.25**step for step in range(14, -18, -1))
 _PATIENCE = 3  # how many times its forecast a test may take
 
