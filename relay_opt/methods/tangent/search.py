@@ -62,7 +62,7 @@ def find(
     steps = int(_WORK / _step_cost(model))
     if start is None:
         phases = starts.free_phases(model)
-        count = min(most_starts, max(1, steps // 25), 1 if phases == 0 else 4 if phases == 1 else 6 * phases)
+        count = min(most_starts, max(1, steps // 25), 1 if phases == 0 else 3 if phases == 1 else 6 * phases)
         descents = _promising(list(starts.spread(model, count, seed)))
         for descent in descents:
             descent.run(_ROUGH, min(60, max(steps // count, 30)))
