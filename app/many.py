@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 import relay_opt
 from relay_opt import many, values
 from relay_opt.errors import InvalidInput, RelayOptError
-from relay_opt.many.rows import LINK_FIELDS
+from relay_opt.many.rows import LINK_FIELDS, REAL_FIELDS
 from relay_opt.options import Options
 from relay_opt.values import ComplexArray
 
@@ -26,8 +26,6 @@ MAX_ROWS = 100_000
 MAX_ENTRIES = 1_000_000  # rows times relays, which keeps an answer below 50 MB
 
 FIELDS = frozenset((*LINK_FIELDS, "method", *jobs.names_of(Options))) - {"include_matrix"}
-PER_RELAY = ("f_error_var", "g_error_var", "relay_noise_var", "relay_power_limit", "relay_gain_limit")
-PER_ROW = ("receiver_noise_var", "source_power", "snr_target_db", "snr_target", "max_outage", "direct_error_var")
 
 Faults = dict[int, InvalidInput]
 
@@ -72,9 +70,9 @@ def _read(document: Any) -> tuple[Document, Faults]:
         if name in fields:
             fields[name], own = (_direct if name == "direct" else _channels)(fields[name], name)
             faults |= own
-    for name in (*PER_RELAY, *PER_ROW):
-        if type(fields.get(name)) is list and (name in PER_ROW or any(type(item) is list for item in fields[name])):
-            fields[name] = _reals(fields[name], name, 1 + (name in PER_RELAY))
+    for name, axes in REAL_FIELDS.items():
+        if type(value := fields.get(name)) is list and (not axes or _holds(value, list)):
+            fields[name] = _reals(value, name, 1 + axes)
     rows = many.plan(**fields).rows
     if rows.count > MAX_ROWS or rows.count * rows.relays > MAX_ENTRIES:
         raise InvalidInput("f", f"is past the limit of {MAX_ROWS} rows, or of {MAX_ENTRIES} rows times relays")
@@ -118,7 +116,7 @@ def _lists_channels(value: Any) -> bool:
 
 
 def _channel(row: Any, name: str) -> ComplexArray:
-    if type(row) is list and len(row) == 2 and not _holds(row, list, dict, str):
+    if _is_pair(row):
         raise InvalidInput(name, "is one [re, im], where a row of them belongs")
     return values.complex_vector(row, name)
 
@@ -129,7 +127,7 @@ def _direct(value: Any, name: str) -> tuple[Any, Faults]:
         if len(value["re"]) != len(value["im"]):
             raise InvalidInput(name, f"has {len(value['re'])} real parts but {len(value['im'])} imaginary parts")
         value = [list(pair) for pair in zip(value["re"], value["im"], strict=True)]
-    if type(value) is not list or len(value) < 2 or (len(value) == 2 and not _holds(value, list, dict, str)):
+    if type(value) is not list or len(value) < 2 or _is_pair(value):
         return value, {}
     gains, faults = _each(value, name, lambda item: values.complex_entry(item, (name,)))
     return np.array([gains.get(at, math.nan) for at in range(len(value))], complex), faults
@@ -168,6 +166,10 @@ def _plain(value: Any, axes: int, null: float | None = None) -> NDArray[Any] | N
     if null is not None:
         items = [null if item is None else item for item in items]
     return np.array(items, float).reshape(shape) if items and set(map(type, items)) <= {int, float} else None
+
+
+def _is_pair(value: Any) -> bool:
+    return type(value) is list and len(value) == 2 and not _holds(value, list, dict, str)
 
 
 def _holds(value: Any, *kinds: type) -> bool:

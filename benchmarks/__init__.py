@@ -1,4 +1,4 @@
-"""Measurements, which print Markdown tables. docs/performance.md lists them."""
+"""Measurements, which print Markdown tables."""
 
 import os
 

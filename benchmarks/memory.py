@@ -40,7 +40,7 @@ def growth(server: Server, warm_up: int, requests: int) -> tuple[float, float]:
             codes = set().union(*pool.map(partial(_statuses, server), (part[at::CLIENTS] for at in range(CLIENTS))))
         if codes != {200, 422}:
             raise RuntimeError(f"unexpected statuses: {codes}")
-        sizes.append(sum(_read_bytes(process, "smaps_rollup", "Pss_Anon") for process in server.family()))
+        sizes.append(sum(read_bytes(process, "smaps_rollup", "Pss_Anon") for process in server.family()))
     return sizes[0], sizes[1]
 
 
@@ -50,7 +50,7 @@ def monte_carlo_peak(server: Server, samples: int, relays: int, estimator: str) 
     answer = server.client.post("/design", json=request).raise_for_status().json()
     if answer["outage"]["samples"] != samples:
         raise RuntimeError("the audit did not run in full")
-    return max(_read_bytes(worker, "status", "VmHWM") for worker in server.workers())
+    return max(read_bytes(worker, "status", "VmHWM") for worker in server.workers())
 
 
 def _statuses(server: Server, calls: list[Call]) -> set[int]:
@@ -62,7 +62,7 @@ def _statuses(server: Server, calls: list[Call]) -> set[int]:
     return codes
 
 
-def _read_bytes(process: psutil.Process, file: str, field: str) -> int:
+def read_bytes(process: psutil.Process, file: str, field: str) -> int:
     return 1024 * int(re.findall(rf"{field}:\s*(\d+) kB", Path(f"/proc/{process.pid}/{file}").read_text())[0])
 
 

@@ -81,14 +81,13 @@ def against_brute_force(channels):
     heading("Relays", "Variance", "Target", "Both serve", "Brute force alone", "Median gap", "Worst", "Over 0.1 dB")
     for relays, setting in itertools.product((1, 2), ((0.06, 12), (0.002, 18))):
         problems = [relay_opt.Problem(**each) for each in rayleigh(channels, relays, [setting])]
-        ours = np.array([relay_opt.design(problem, "exact").power or math.inf for problem in problems])
+        ours = powers(relay_opt.design(problem, "exact") for problem in problems)
         best = np.array([brute_force(problem, 4) for problem in problems])
         for at in np.flatnonzero(ours > best * 10**0.008):  # where the judge's own error could matter
             best[at] = brute_force(problems[at], 100)
-        both = np.isfinite(ours) & np.isfinite(best)
-        gaps = 10 * np.log10(ours[both] / best[both])
+        gaps = excess_db(ours, best)
         summary = f"{np.median(gaps):.3f} dB", f"{gaps.max():.3f} dB", (gaps > 0.1).sum()
-        row(relays, *setting, both.sum(), np.isfinite(best).sum() - both.sum(), *summary)
+        row(relays, *setting, len(gaps), np.isfinite(best).sum() - len(gaps), *summary)
 
 
 def main():

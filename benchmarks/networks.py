@@ -2,15 +2,15 @@
 
 import argparse
 import math
-import re
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from pathlib import Path
 
 import numpy as np
+import psutil
 
 import relay_opt
+from benchmarks.memory import read_bytes
 from benchmarks.workload import design, duration, each_timed, excess_db, heading, powers, row
 from relay_opt.methods.tangent.search import find
 from relay_opt.scaling import links_of
@@ -78,8 +78,8 @@ def one_large(method, fields):
     started = time.perf_counter()
     result = design(method)(fields)
     seconds = time.perf_counter() - started
-    peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]  # ru_maxrss counts the parent's too
-    return result.status, duration(seconds), f"{int(peak) / 1024:.0f} MiB"
+    peak = read_bytes(psutil.Process(), "status", "VmHWM")  # ru_maxrss counts the parent's too
+    return result.status, duration(seconds), f"{peak / 2**20:.0f} MiB"
 
 
 def at_the_limits():

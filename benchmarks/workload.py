@@ -2,6 +2,7 @@
 
 import math
 import time
+import tracemalloc
 
 import numpy as np
 
@@ -100,9 +101,18 @@ def in_turns(*sides, turns=10):
     return [(np.array(seconds), answers) for seconds, answers in found]
 
 
-def design(method, **options):
+def allocated(function, item):
+    """The most bytes that `function(item)` holds at once, and what it returned."""
+    tracemalloc.start()
+    result = function(item)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak, result
+
+
+def design(method):
     """A function from a problem's fields to its result."""
-    return lambda fields: relay_opt.design(relay_opt.Problem(**fields), method, **options)
+    return lambda fields: relay_opt.design(relay_opt.Problem(**fields), method)
 
 
 def powers(results):

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 
 import relay_opt
 from relay_opt import limits
+from relay_opt.many.rows import REAL_FIELDS
 from relay_opt.model import actual
 from relay_opt.options import ESTIMATORS, MonteCarlo, Options
 from relay_opt.problem import G_CONVENTIONS, from_db
@@ -124,7 +125,7 @@ def _by_row(name: str) -> tuple[Any, str]:
     kind, meaning = _TYPES[FIELDS[name].kind], FIELDS[name].meaning
     if name in ("f", "g"):
         return _some(_VECTOR, many.MAX_ROWS) | _MATRIX_PARTS | _VECTOR, f"{meaning} One row a channel, or one for all."
-    if name in many.PER_RELAY:
+    if REAL_FIELDS.get(name):
         return kind | _some(_some(_POWER_OR_ZERO | None), many.MAX_ROWS), f"{meaning} Or a list of those lists by row."
     each = _ENTRY if name == "direct" else _POWER_OR_ZERO if name == "direct_error_var" else kind
     return kind | _some(each, many.MAX_ROWS), f"{meaning} Or a list with one a row."
@@ -135,7 +136,7 @@ ManyRequest = _model(
     "Single links that differ in their channels, or in other numbers.",
     many.FIELDS,
     ["f", "g", "relay_noise_var"],
-    **{name: _by_row(name) for name in ("f", "g", "direct", *many.PER_RELAY, *many.PER_ROW)},
+    **{name: _by_row(name) for name in ("f", "g", "direct", *REAL_FIELDS)},
 )
 
 

@@ -58,7 +58,7 @@ class Table:
         for name in ("status", *_TEXTS):
             columns[name][row] = sys.intern(answer.get(name, ""))
         if "detail" in answer:
-            columns["message"][row] = cause(answer)
+            columns["message"][row] = _cause(answer)
         if answer.get("w") is not None:
             columns["w"][row] = [complex(*pair) for pair in answer["w"]]
             columns["power"][row], columns["relay_powers"][row] = answer["power"], answer["relay_powers"]
@@ -102,7 +102,7 @@ class Lines:
             self._file.flush()
 
 
-def cause(error: Answer) -> str:
+def _cause(error: Answer) -> str:
     """What went wrong, from the item that stands in a failed row's place."""
     return error["detail"] if isinstance(error["detail"], str) else error["detail"][0]["msg"]
 

@@ -5,7 +5,7 @@ import sys
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing
+from contextlib import closing, nullcontext
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,6 +23,7 @@ from .output import Lines, Table
 
 Hops = dict[str, Channels]
 _Chunk = TypeVar("_Chunk")
+_Progress = Generator[tuple[list[str], list[RelayOptError]], None, None]  # each chunk's statuses and errors
 
 _MANY_ROWS = 1000  # fewer take no time one by one, and each then keeps its own message
 _CHUNK_SECONDS = 0.2
@@ -35,28 +36,15 @@ def design_rows(request: Document, hops: Hops, sink: Lines | Table, out: Path | 
     rows = _count(hops)
     statuses: Counter[str] = Counter()
     errors: list[RelayOptError] = []
-    with tqdm(total=rows, unit="channel", disable=None) as bar:
-        if isinstance(sink, Table) and rows >= _MANY_ROWS and (fields := _compiled_fields(request, hops)):
-            with closing(_chunks(functools.partial(_at_once, fields), hops, _MANY_ROWS)) as blocks:
-                for designs in blocks:
-                    sink.extend(designs)
-                    statuses.update(designs.status.tolist())
-                    errors += designs.errors.values()
-                    bar.update(len(designs.status))
-        else:
-            with closing(_chunks(functools.partial(_one_by_one, request), hops, 1)) as lists:
-                for answers in lists:
-                    if shares_terminal := out is None and sys.stdout.isatty():
-                        bar.clear()
-                    for answer in answers:
-                        if isinstance(answer, RelayOptError):
-                            errors.append(answer)
-                            answer = jobs.error_item(answer)
-                        statuses[answer["status"]] += 1
-                        sink.add(answer)
-                    bar.update(len(answers))
-                    if shares_terminal:
-                        bar.refresh()
+    if isinstance(sink, Table) and rows >= _MANY_ROWS and (fields := _compiled_fields(request, hops)):
+        chunks = _fill_table(fields, hops, sink)
+    else:
+        chunks = _add_answers(request, hops, sink, shares_terminal=out is None and sys.stdout.isatty())
+    with tqdm(total=rows, unit="channel", disable=None) as bar, closing(chunks):
+        for done, failed in chunks:
+            statuses.update(done)
+            errors += failed
+            bar.update(len(done))
     codes = [exits.BAD_INPUT if isinstance(error, InvalidInput) else exits.FAILED for error in errors]
     worst = max(codes or [exits.BY_STATUS[status] for status in statuses])
     if out and len(errors) == rows:
@@ -64,6 +52,23 @@ def design_rows(request: Document, hops: Hops, sink: Lines | Table, out: Path | 
     if worst != exits.SOLVED:
         exits.say(f"{rows} rows: " + ", ".join(f"{count} {status}" for status, count in statuses.most_common()))
     return worst
+
+
+def _fill_table(fields: Document, hops: Hops, table: Table) -> _Progress:
+    with closing(_chunks(functools.partial(_at_once, fields), hops, _MANY_ROWS)) as chunks:
+        for designs in chunks:
+            table.extend(designs)
+            yield designs.status.tolist(), list(designs.errors.values())
+
+
+def _add_answers(request: Document, hops: Hops, sink: Lines | Table, shares_terminal: bool) -> _Progress:
+    with closing(_chunks(functools.partial(_one_by_one, request), hops, 1)) as chunks:
+        for found in chunks:
+            answers = [jobs.error_item(each) if isinstance(each, RelayOptError) else each for each in found]
+            with tqdm.external_write_mode() if shares_terminal else nullcontext():
+                for answer in answers:
+                    sink.add(answer)
+            yield [answer["status"] for answer in answers], [each for each in found if isinstance(each, RelayOptError)]
 
 
 def _compiled_fields(request: Document, hops: Hops) -> Document | None:
@@ -77,11 +82,8 @@ def _compiled_fields(request: Document, hops: Hops) -> Document | None:
 
 
 def _at_once(fields: Document, hops: Hops, alone: bool) -> relay_opt.Designs:
+    """A row with a fault is not finite, so it fails. The fault then gives the better cause."""
     gains: Document = {hop: channels.gains for hop, channels in hops.items()}
-    for hop, channels in hops.items():
-        if channels.faults:
-            gains[hop] = gains[hop].copy()
-            gains[hop][list(channels.faults)] = float("nan")
     designs = relay_opt.design_many(**fields | gains, workers=None if alone else 1)
     for (row,), error in designs.errors.items():
         designs.errors[row,] = _fault(hops, row) or error

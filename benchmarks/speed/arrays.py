@@ -3,7 +3,6 @@
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +10,16 @@ from scipy.io import savemat
 
 import relay_opt
 from benchmarks.speed.library import baseline, solver_seconds
-from benchmarks.workload import SETTINGS, duration, figure, heading, in_turns, rayleigh, row
+from benchmarks.workload import SETTINGS, allocated, duration, figure, heading, in_turns, rayleigh, row
 from tests.relay_opt.signal_model import gaussian
 
 ROWS = 100_000
 ROUNDS = range(7)
+WRITERS = {
+    ".npy": np.save,
+    ".mat": lambda path, gains: savemat(path, {"f": gains}),
+    ".csv": lambda path, gains: np.savetxt(path, gains, delimiter=","),
+}
 
 
 def table(rows):
@@ -29,14 +33,6 @@ def table(rows):
 def medians(*calls, rounds=ROUNDS):
     """The median seconds of each call. They take turns."""
     return [np.median(seconds) for seconds, _ in in_turns(*((call, rounds) for call in calls), turns=len(rounds))]
-
-
-def allocated(call):
-    tracemalloc.start()
-    result = call(0)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak, result
 
 
 def in_python():
@@ -54,7 +50,7 @@ def in_python():
 
     more = table(10 * ROWS)
     short, long = medians(many(fields), lambda _: many(more)(0).g_convention)
-    peak, designs = allocated(many(more))
+    peak, designs = allocated(many(more), 0)
     given = sum(value.nbytes for value in more.values() if isinstance(value, np.ndarray))
     print(f"\n1,000,000 rows take {long / short:.1f} times as long, and allocate {peak / 1e6:.0f} MB,", end=" ")
     print(f"for {given / 1e6:.0f} MB of input and {designs.w.nbytes / 1e6:.0f} MB of weights")
@@ -82,14 +78,13 @@ def from_files(folder):
 
     def reader(rows, suffix):
         gains, path = table(rows)["f"], folder / f"f{rows}{suffix}"
-        write = {".mat": lambda path, gains: savemat(path, {"f": gains}), ".npy": np.save}.get(suffix)
-        write(path, gains) if write else np.savetxt(path, gains, delimiter=",")
+        WRITERS[suffix](path, gains)
         return lambda _: relay_opt.read_channels(path)
 
     heading("`read_channels`", "100,000 rows", "Time over 10,000 rows", "Memory over 10,000 rows")
-    for suffix in (".npy", ".mat", ".csv"):
+    for suffix in WRITERS:
         calls = reader(ROWS // 10, suffix), reader(ROWS, suffix)
-        (short, long), (little, much) = medians(*calls, rounds=range(2)), (allocated(call)[0] for call in calls)
+        (short, long), (little, much) = medians(*calls, rounds=range(2)), (allocated(call, 0)[0] for call in calls)
         row(suffix, f"{duration(long)}, {much / 1e6:.0f} MB", figure(long / short), figure(much / little))
 
 

@@ -1,12 +1,11 @@
 """One design against the same relaxation in CVXPY. Both sides start from arrays, and validate a `Problem`."""
 
 import math
-import tracemalloc
 
 import numpy as np
 
 import relay_opt
-from benchmarks.workload import design, duration, figure, heading, in_turns, rayleigh, row, spread, timed
+from benchmarks.workload import allocated, design, duration, figure, heading, in_turns, rayleigh, row, spread, timed
 from relay_opt import cross_check
 from tests.relay_opt.constraint_model import constraint_values
 
@@ -49,7 +48,6 @@ def solver_seconds(references):
 
 def settle(fields, method, reference):
     """Who is right where the optima differ. The judge works out the constraint at w from the signal model alone."""
-
     result = design(method)(fields)
     if result.w is None:
         return f"relay-opt says {result.status}, and CVXPY gives {reference:.6g}: UNSETTLED"
@@ -101,10 +99,7 @@ def against_numpy(curves):
     matrix = np.random.default_rng(0).standard_normal((1024, 1024))
     eigh, _ = timed(np.linalg.eigh, [matrix + matrix.T] * 3)
     for method in ("m4", "tangent"):
-        tracemalloc.start()
-        design(method)(rayleigh(1, 1024)[0])
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+        peak, _ = allocated(design(method), rayleigh(1, 1024)[0])
         seconds = curves[method, "relay-opt"][1024]
         measured = f"{duration(seconds)}, or {seconds / eigh:.2g} `eigh` calls; {peak / 1e6:.1f} MB allocated"
         row(f"`{method}`, 1024 relays", measured)

@@ -106,4 +106,4 @@ def measure():
     row("`/design/many`, 10,000 rows", f"{figure(at_once)} a second", yardstick, figure(at_once / before))
     expected = np.array([design("m4")(fields).power for fields in problems], float)
     for found in ([result["power"] for result in responses[0].json()["results"]], responses[2].json()["power"]):
-        np.testing.assert_allclose(np.array(found, float), expected, rtol=1e-9)
+        np.testing.assert_allclose(np.array(found, float), expected, rtol=1e-12)

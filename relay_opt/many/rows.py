@@ -25,6 +25,8 @@ _VARYING: dict[str, tuple[int, float]] = {
 _COMPLEX = ("f", "g", "direct", "f_error_cov", "g_error_cov")
 
 LINK_FIELDS = (*_VARYING, "g_convention")
+# The fields of real numbers, each with how many axes belong to one row.
+REAL_FIELDS = {name: axes for name, (axes, _) in _VARYING.items() if name not in _COMPLEX}
 
 
 class Rows:
