@@ -1,6 +1,6 @@
 """What each field of a request means. The OpenAPI schema and the command's flags both follow from this table.
 
-The library says which fields a request has, and validates them against `relay_opt.limits`. This file imports none of
+The library says which fields a request has, and validates them against its limits. This file imports none of
 it, so that `--help` is quick.
 """
 

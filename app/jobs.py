@@ -9,10 +9,10 @@ from collections.abc import Collection
 from typing import Any
 
 import relay_opt
-from relay_opt import values
+from relay_opt.actual import ACTUAL_FIELDS, NODE_FIELDS
+from relay_opt.calls.highest_snr import with_shared_target
 from relay_opt.errors import InvalidInput, RelayOptError
-from relay_opt.highest_snr import with_shared_target
-from relay_opt.model.actual import ACTUAL_FIELDS, NODE_FIELDS
+from relay_opt.inputs import values
 from relay_opt.options import MonteCarlo, Options
 from relay_opt.problem import Network, Problem
 

@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 import relay_opt
-from relay_opt import many, values
+from relay_opt.calls import many
+from relay_opt.calls.many.rows import LINK_FIELDS, REAL_FIELDS
 from relay_opt.errors import InvalidInput, RelayOptError
-from relay_opt.many.rows import LINK_FIELDS, REAL_FIELDS
+from relay_opt.inputs import values
+from relay_opt.inputs.values import ComplexArray
 from relay_opt.options import Options
-from relay_opt.values import ComplexArray
 
 from . import jobs
 from .jobs import Document

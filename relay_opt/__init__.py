@@ -3,15 +3,15 @@
 from typing import TYPE_CHECKING, Any
 
 from relay_opt import deadline
-from relay_opt.batch import design_batch
+from relay_opt.calls.batch import design_batch
+from relay_opt.calls.highest_snr import max_snr
+from relay_opt.calls.many import design_many
+from relay_opt.calls.pipeline import check_design, design
 from relay_opt.errors import InvalidInput, RelayOptError, SolverError, TimeLimitExceeded
-from relay_opt.highest_snr import max_snr
-from relay_opt.many import design_many
 from relay_opt.methods import METHODS, Method
 from relay_opt.model.nodes import Receiver, Source
 from relay_opt.options import MonteCarlo
 from relay_opt.outage import estimate_outage
-from relay_opt.pipeline import check_design, design
 from relay_opt.problem import Network, Problem
 from relay_opt.result import (
     Attempt,

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
+from relay_opt.calls.pipeline import plan
 from relay_opt.errors import InvalidInput, SolverError, failing_as
-from relay_opt.forms import Cones, GeneralForm
-from relay_opt.forms.base import real_embedding, symmetric_basis, triangle_order
-from relay_opt.methods.convex import Convex
-from relay_opt.pipeline import plan
+from relay_opt.methods.convex.forms import Cones, GeneralForm
+from relay_opt.methods.convex.forms.base import real_embedding, symmetric_basis, triangle_order
+from relay_opt.methods.convex.relaxation import Convex
 from relay_opt.problem import Problem
 from relay_opt.scaling import links_of
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from relay_opt import limits, values
+from relay_opt import actual
 from relay_opt.errors import InvalidInput
-from relay_opt.model import actual
+from relay_opt.inputs import limits, values
 from relay_opt.problem import Problem
 
 ESTIMATORS = ("counting", "conditional")

@@ -18,12 +18,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from relay_opt import values
-from relay_opt.covariance import HopError
-from relay_opt.kernels import figures
-from relay_opt.model import caps, hops, records
+from relay_opt.inputs import caps, values
+from relay_opt.inputs.covariance import HopError
+from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.kernels import metrics
+from relay_opt.model import hops, records
 from relay_opt.model.nodes import ALTERNATIVES, FirstHop, Goal, SecondHop
-from relay_opt.values import ComplexArray, RealArray
 
 G_CONVENTIONS = ("hermitian", "transpose")
 
@@ -132,7 +132,7 @@ class Network:
             total.setflags(write=False)
         first = self.first_hops[0]
         received = np.empty(self.relays)
-        figures.receive(first.f, first.error.variance, first.power, total, received)
+        metrics.receive(first.f, first.error.variance, first.power, total, received)
         return received
 
     @property
@@ -154,7 +154,7 @@ class Network:
             signal, rest = 0.0, 0.0
             for at, first in enumerate(self.first_hops):
                 direct = 0j if hop.direct is None else complex(hop.direct[at])
-                gain, noise = figures.hear(w, first.f, hop.forward, direct, self.relay_noise_var)
+                gain, noise = metrics.hear(w, first.f, hop.forward, direct, self.relay_noise_var)
                 if at == hop.source:
                     signal, rest = first.power * gain, rest + noise
                 else:

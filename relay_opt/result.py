@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_opt.errors import RelayOptError
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.model import records
-from relay_opt.values import ComplexArray, RealArray
 
 Status = Literal["solved", "infeasible", "no_beamformer"]
 Guarantee = Literal["proven", "approximate", "statistical", "none"]

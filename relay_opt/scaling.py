@@ -21,13 +21,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_opt import limits
-from relay_opt.covariance import HopError
 from relay_opt.errors import InvalidInput
+from relay_opt.inputs import limits
+from relay_opt.inputs.covariance import HopError
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import units
 from relay_opt.kernels.units import WIDEST_RATIO
 from relay_opt.problem import Problem
-from relay_opt.values import ComplexArray, RealArray
 
 _EVERY_RELAY = np.arange(limits.MAX_RELAYS)
 _NO_CAP = 1e120  # stands for a relay that has no limit among others that do
@@ -44,7 +44,7 @@ class Link:
     The links of a network share the other fields. `active` lists the relays of `problem` that can affect any receiver.
     A scaled power of 1 is `unit` in the user's units, and `caps` are the active relays' power limits.
 
-    `rows` is set for a link that the solvers of `kernels.plain` can take. A changed copy has none.
+    `rows` is set for a link that the solvers of `kernels.single_link` can take. A changed copy has none.
     """
 
     problem: Problem

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from relay_opt.many import design_many
+from relay_opt.calls.many import design_many
+from relay_opt.calls.pipeline import design
 from relay_opt.options import ESTIMATORS
 from relay_opt.outage import estimate_outage
-from relay_opt.pipeline import design
 from relay_opt.problem import Problem
 
 _COVARIANCE = [[0.002, 0.001], [0.001, 0.002]]

@@ -56,16 +56,16 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         dispatcher = self._dispatcher
-        workers, turns = dispatcher.workers, dispatcher.turns
+        workers, queue = dispatcher.workers, dispatcher.queue
         yield GaugeMetricFamily("relay_opt_ready", "1 if a worker can solve now.", int(dispatcher.ready))
         yield GaugeMetricFamily("relay_opt_workers", "Designs that can be solved at once.", workers.capacity)
-        yield GaugeMetricFamily("relay_opt_workers_busy", "Requests and batch slices being solved.", turns.running)
-        yield GaugeMetricFamily("relay_opt_queue_depth", "Requests and batch slices that wait.", turns.waiting)
-        retries = workers.retries + dispatcher.clerk.retries
+        yield GaugeMetricFamily("relay_opt_workers_busy", "Requests and batch slices being solved.", queue.running)
+        yield GaugeMetricFamily("relay_opt_queue_depth", "Requests and batch slices that wait.", queue.waiting)
+        retries = workers.retries + dispatcher.validator.retries
         yield CounterMetricFamily("relay_opt_retries", "Calls repeated after a worker died or fell silent.", retries)
         restarts = CounterMetricFamily(
             "relay_opt_worker_restarts", "Workers that died, or were stopped to end a request.", labels=["reason"]
         )
         for reason, count in workers.restarts.items():
-            restarts.add_metric([reason], count + dispatcher.clerk.restarts[reason])
+            restarts.add_metric([reason], count + dispatcher.validator.restarts[reason])
         yield restarts

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
 import relay_opt
-from relay_opt import limits
-from relay_opt.many.rows import REAL_FIELDS
-from relay_opt.model import actual
+from relay_opt import actual
+from relay_opt.calls.many.rows import REAL_FIELDS
+from relay_opt.inputs import limits
 from relay_opt.options import ESTIMATORS, MonteCarlo, Options
 from relay_opt.problem import G_CONVENTIONS, from_db
 

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from tqdm import tqdm
 
 import relay_opt
-from relay_opt import many
+from relay_opt.calls import many
 from relay_opt.errors import InvalidInput, RelayOptError
 from relay_opt.files.channels import Channels
 

@@ -88,7 +88,7 @@ def _plan_paper(args: argparse.Namespace) -> "Study":
 
 
 def _plan_sweep(args: argparse.Namespace) -> "Study":
-    from relay_opt import limits, values
+    from relay_opt.inputs import limits, values
     from relay_opt.studies import sweep_study
 
     names = (*_LISTS, *_SHARED, "channels", "samples", "seed")

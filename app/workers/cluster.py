@@ -16,8 +16,8 @@ from relay_opt import deadline
 
 from . import tasks
 from .interface import Outcome, T, Unavailable, WorkerLost, Workers, attempt, unwrap
-from .roster import Roster
 from .template import ONE_THREAD
+from .worker_health import WorkerHealth
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +80,7 @@ class Cluster(Workers):
         try:
             while connection is not None and connection.is_open():
                 if all(connection.is_stranded(*copy) for copy in copies.values()):
-                    if allowed := list(connection.roster.usable):
+                    if allowed := list(connection.health.usable):
                         self.retries += bool(copies)
                         key = f"{function.__name__}-{uuid.uuid4().hex}"
                         copies[asyncio.create_task(connection.call(_Call(function, args), key, allowed))] = key, allowed
@@ -111,7 +111,7 @@ class Cluster(Workers):
                 while connection.is_open():
                     async with asyncio.timeout(_SILENCE_SECONDS):
                         self.restarts["died"] += await connection.poll()
-                    self.capacity = sum(connection.roster.usable.values())
+                    self.capacity = sum(connection.health.usable.values())
                     self.on_growth()
                     await asyncio.sleep(_POLL_SECONDS)
             raise ConnectionError("the connection was closed")
@@ -129,7 +129,7 @@ class _Connection:
         self._comm = client.scheduler_comm
         self._closed = False
         self._stranded: set[str] = set()
-        self.roster = Roster(lambda address: client.run(_prepare, workers=[address]))
+        self.health = WorkerHealth(lambda address: client.run(_prepare, workers=[address]))
         self.last_usable = time.monotonic()
 
     def is_open(self) -> bool:
@@ -137,21 +137,21 @@ class _Connection:
 
     def close(self) -> None:
         self._closed = True
-        self.roster.close()
+        self.health.close()
 
     async def poll(self) -> int:
-        """Bring the roster up to date. Returns how many workers have left."""
+        """Update the health of the workers. Returns how many workers have left."""
         scheduler: Any = self._client.scheduler
-        left = self.roster.update((await scheduler.identity())["workers"])
-        if self.roster.usable:
+        left = self.health.update((await scheduler.identity())["workers"])
+        if self.health.usable:
             self.last_usable = time.monotonic()
-        holdings = [await scheduler.processing(), await scheduler.has_what()] if self.roster.silent else []
-        self._stranded = {key for held in holdings for address in self.roster.silent for key in held.get(address, ())}
+        holdings = [await scheduler.processing(), await scheduler.has_what()] if self.health.silent else []
+        self._stranded = {key for held in holdings for address in self.health.silent for key in held.get(address, ())}
         return left
 
     def is_stranded(self, key: str, allowed: list[str]) -> bool:
         """Whether a silent worker has the call or its result, or none that may run it is left."""
-        return key in self._stranded or self.roster.heard.isdisjoint(allowed)
+        return key in self._stranded or self.health.heard.isdisjoint(allowed)
 
     async def call(self, call: "_Call", key: str, allowed: list[str]) -> Outcome:
         """Run `call` on one of the `allowed` workers, which Dask chooses."""

@@ -15,11 +15,11 @@ from relay_opt.errors import TimeLimitExceeded
 from ..settings import Settings
 from . import tasks
 from .batch import Batch
+from .fair_queue import FairQueue
 from .interface import Defect, NotCompiled, T, Unavailable, WorkerLost, Workers
 from .local import LocalPool
 from .tasks import Answer, Job, Slice
 from .template import Template
-from .turns import Turns
 from .watch import watched
 
 log = logging.getLogger(__name__)
@@ -31,30 +31,30 @@ _NOTHING_DONE = Slice(0, Answer(b"", {}), [])
 
 
 class Dispatcher:
-    """Owns the workers, and a clerk: one more process, which never solves.
+    """Owns the workers, and a validator: one more process, which never solves.
 
-    The clerk parses what is too large for the event loop, and validates requests that are stuck in the queue, so that
-    a refusal does not wait for a busy worker.
+    The validator parses what is too large for the event loop, and validates requests that are stuck in the queue, so
+    that a refusal does not wait for a busy worker.
     """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._template = Template()
-        self.clerk = LocalPool(self._template, 1, role="clerk")
+        self.validator = LocalPool(self._template, 1, role="validator")
         self.workers = _choose_workers(settings, self._template)
-        self.turns = Turns(self.workers)
+        self.queue = FairQueue(self.workers)
         self.admitted = 0
 
     @property
     def ready(self) -> bool:
         """Whether a request can be solved now."""
-        return self.workers.ready and self.clerk.ready
+        return self.workers.ready and self.validator.ready
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Keep the workers up during the block. They start in the background, and `ready` tells when."""
         async with asyncio.TaskGroup() as group:
-            upkeep = [group.create_task(part.maintain()) for part in (self.workers, self.clerk, self._template)]
+            upkeep = [group.create_task(part.maintain()) for part in (self.workers, self.validator, self._template)]
             yield
             for task in upkeep:
                 task.cancel()
@@ -85,7 +85,7 @@ class Dispatcher:
         with self._admission():
             limit = self._settings.batch_time_limit_s
             async with within(limit, arrived):
-                split = await self._run(self.clerk, tasks.split_batch, body, self._settings.max_batch_items)
+                split = await self._run(self.validator, tasks.split_batch, body, self._settings.max_batch_items)
             items, own_limit, partial = split
             limit = min(limit, own_limit or limit)
             end = arrived + limit if partial else math.inf
@@ -111,28 +111,28 @@ class Dispatcher:
     async def _own_time_limit(self, job: Job, body: bytes) -> float | None:
         if len(body) <= tasks.SMALL_BODY:
             return tasks.time_limit(job, body)
-        return await self._run(self.clerk, tasks.time_limit, job, body)
+        return await self._run(self.validator, tasks.time_limit, job, body)
 
     async def _screen(self, job: Job, body: bytes) -> None:
         with contextlib.suppress(WorkerLost):  # the worker will validate it anyway
-            await self.clerk.run(tasks.screen, job, body)
+            await self.validator.run(tasks.screen, job, body)
 
     async def _solve(self, job: Job, body: bytes, limit: float, start: float) -> Answer:
         async with within(limit, start):
-            if not self.turns.take_now("single"):
+            if not self.queue.take_now("single"):
                 with watched(lambda: self._screen(job, body), after=_SCREEN_AFTER_SECONDS):
-                    await self.turns.take("single")
+                    await self.queue.take("single")
             try:
                 seconds = start + limit - asyncio.get_running_loop().time()
                 return await self._run(self.workers, tasks.answer, job, body, seconds)
             finally:
-                self.turns.give_back("single")
+                self.queue.give_back("single")
 
     async def _solve_slice(self, end: float, items: list[bytes], first: int) -> Slice:
         seconds = self._settings.time_limit_s, self.workers.slice_seconds
         try:
             async with asyncio.timeout_at(end if end < math.inf else None):
-                await self.turns.take("batch")
+                await self.queue.take("batch")
         except TimeoutError:
             return _NOTHING_DONE
         try:
@@ -145,7 +145,7 @@ class Dispatcher:
             log.error("batch_item_failed", extra={"fields": {"trace": defect.trace}})
             raise
         finally:
-            self.turns.give_back("batch")
+            self.queue.give_back("batch")
         if solved is None:
             await asyncio.sleep(_COMPILING_SECONDS)
             return _NOTHING_DONE

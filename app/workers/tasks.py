@@ -8,8 +8,9 @@ from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 import relay_opt
-from relay_opt import deadline, limits, values
+from relay_opt import deadline
 from relay_opt.errors import InvalidInput, TimeLimitExceeded
+from relay_opt.inputs import limits, values
 
 from .. import documents, examples, jobs, many
 from .interface import Defect, attempt

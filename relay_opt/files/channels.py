@@ -13,13 +13,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from relay_opt import limits, values
 from relay_opt.errors import InvalidInput
 from relay_opt.files.arrays import read_arrays
 from relay_opt.files.grid import CHOICES, MAX_REALISATIONS, MAX_TEXT_BYTES, BadFile, Grid, Hints
 from relay_opt.files.layout import Array, Layout
 from relay_opt.files.text import read_text
-from relay_opt.values import ComplexArray
+from relay_opt.inputs import limits, values
+from relay_opt.inputs.values import ComplexArray
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel
-from relay_opt.values import ComplexArray, RealArray
 
 
 @kernel

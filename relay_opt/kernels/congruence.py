@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from relay_opt.inputs.values import RealArray
 from relay_opt.kernels import kernel
-from relay_opt.values import RealArray
 
 
 @kernel

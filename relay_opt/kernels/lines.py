@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel, rice
-from relay_opt.values import ComplexArray, RealArray
 
 SIGNAL, SIGNAL_SLOPE, NOISE, NOISE_SLOPE = range(4)
 MISS, DENSITY, TOWARD, SQUARE = range(4)

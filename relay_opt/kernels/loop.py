@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_opt.kernels import figures, kernel, plain, units
-from relay_opt.kernels.plain import Solver
+from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.kernels import kernel, metrics, single_link, units
+from relay_opt.kernels.single_link import Solver
 from relay_opt.kernels.tangent import verdict
-from relay_opt.values import ComplexArray, RealArray
 
 
 def _loop(solve: Solver) -> Callable[..., None]:
@@ -37,14 +37,14 @@ def _loop(solve: Solver) -> Callable[..., None]:
             _, fault, active = units.normalise(
                 f[at], forward[at], f_var[at], g_var[at], noise[at], power, floor, target[at], rows, to_weights
             )
-            verdicts[at] = plain.OPEN
+            verdicts[at] = single_link.OPEN
             if fault or active < f.shape[1]:
                 continue
             found, numbers[at, 2], _, _ = solve(rows, to_weights, settings[at], w[at])
-            if found == plain.SOLVED:
-                figures.receive(f[at], f_var[at], power, noise[at], relay_powers[at])
-                numbers[at, 0] = figures.spend(w[at], relay_powers[at])
-                gain, passed = figures.hear(w[at], f[at], forward[at], 0j, noise[at])
+            if found == single_link.SOLVED:
+                metrics.receive(f[at], f_var[at], power, noise[at], relay_powers[at])
+                numbers[at, 0] = metrics.spend(w[at], relay_powers[at])
+                gain, passed = metrics.hear(w[at], f[at], forward[at], 0j, noise[at])
                 numbers[at, 1] = power * gain / (passed + floor)
                 if not (0 < numbers[at, 0] < np.inf and 0 < numbers[at, 1] < np.inf):
                     continue
@@ -53,4 +53,4 @@ def _loop(solve: Solver) -> Callable[..., None]:
     return loop
 
 
-LOOPS: dict[Solver, Callable[..., None]] = {solve: _loop(solve) for solve in (plain.convex, verdict.tangent)}
+LOOPS: dict[Solver, Callable[..., None]] = {solve: _loop(solve) for solve in (single_link.convex, verdict.tangent)}

@@ -5,8 +5,8 @@ Eliminating a coordinate leaves a matrix of the same form with a new S. Neither 
 
 import numpy as np
 
+from relay_opt.inputs.values import RealArray
 from relay_opt.kernels import kernel
-from relay_opt.values import RealArray
 
 # For a kernel that allocates nothing: it is compiled into its callers, and counts no references to its arrays.
 INNER = {"_nrt": False, "forceinline": True}

@@ -15,9 +15,9 @@ import math
 
 import numpy as np
 
+from relay_opt.inputs.values import RealArray
 from relay_opt.kernels import kernel
 from relay_opt.kernels.low_rank import INNER
-from relay_opt.values import RealArray
 
 M, OWN, BIAS, S, X, Y, C, VIA_F, VIA_G, PAIR, LOSS = range(11)
 

@@ -14,10 +14,10 @@ import math
 
 import numpy as np
 
+from relay_opt.inputs.values import RealArray
 from relay_opt.kernels import kernel, low_rank
 from relay_opt.kernels.low_rank import INNER
 from relay_opt.kernels.margin import BIAS, LOSS, OWN, PAIR, VIA_F, VIA_G, C, M, S, X, Y, block, dip, moments, secular
-from relay_opt.values import RealArray
 
 # Columns of the Hessian's low-rank part. The last four belong to the barrier.
 _PLANE, _SLOPE, _CROSS, _BIAS, _LIFT, _MIXED, _SECULAR = range(7)

@@ -13,9 +13,9 @@ import math
 
 import numpy as np
 
+from relay_opt.inputs.values import RealArray
 from relay_opt.kernels import kernel, low_rank, newton
 from relay_opt.kernels.margin import BIAS, LOSS, OWN, PAIR, VIA_F, VIA_G, C, M, S, X, Y, block, dip, moments, secular
-from relay_opt.values import RealArray
 
 # Columns of H's low-rank part: H = Diag(diagonal) + (PLANE PARTNERᵀ + PARTNER PLANEᵀ)/2 + Σ weight · column columnᵀ.
 _PLANE, _PARTNER, _CROSS, _SECULAR = range(4)

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
+from relay_opt.inputs.values import RealArray
 from relay_opt.kernels import kernel
-from relay_opt.values import RealArray
 
 _NODES, _WEIGHTS = (tuple(half[4:].tolist()) for half in np.polynomial.hermite.hermgauss(8))
 

@@ -2,8 +2,8 @@
 
 import math
 
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel
-from relay_opt.values import ComplexArray, RealArray
 
 WIDEST_RATIO = 1e80
 WIDEST_UNIT = 1e100

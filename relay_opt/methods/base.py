@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from relay_opt import limits
 from relay_opt.errors import InvalidInput
-from relay_opt.kernels import plain
-from relay_opt.kernels.plain import Solver
+from relay_opt.inputs import limits
+from relay_opt.inputs.values import ComplexArray
+from relay_opt.kernels import single_link
+from relay_opt.kernels.single_link import Solver
+from relay_opt.methods.convex.solvers.relaxed import CAP_MARGIN
 from relay_opt.options import Options
 from relay_opt.problem import Problem
 from relay_opt.result import Certificate, Guarantee, Randomization, Relaxation, Status
 from relay_opt.scaling import Link
-from relay_opt.solvers.relaxed import CAP_MARGIN
-from relay_opt.values import ComplexArray
 
-_OPEN = (plain.OPEN, 0.0, 0.0, 0.0)
+_OPEN = (single_link.OPEN, 0.0, 0.0, 0.0)
 
 
 @dataclass(slots=True, eq=False)
@@ -37,19 +37,19 @@ class Outcome:
 
 
 class Compiled:
-    """A method's solver in `kernels.plain`, with the settings that it takes for a `max_outage`."""
+    """A method's solver in `kernels.single_link`, with the settings that it takes for a `max_outage`."""
 
     def __init__(self, solver: Solver, settings: Callable[[float], Sequence[float]], certifies: bool = False) -> None:
         self.solver, self.certifies = solver, certifies
         self.settings = functools.lru_cache(64)(lambda outage: np.array(settings(outage), float))
 
-    def __call__(self, link: Link) -> tuple[plain.Verdict, ComplexArray]:
+    def __call__(self, link: Link) -> tuple[single_link.Verdict, ComplexArray]:
         """The solver's verdict, and w if that is `SOLVED`. It is `OPEN` if the link is not plain, or a cap binds."""
         w = np.empty(len(link.to_weights), complex)
         if link.rows is None:
             return _OPEN, w
         verdict = self.solver(link.rows, link.to_weights, self.settings(link.outage), w)
-        if verdict[0] != plain.SOLVED:
+        if verdict[0] != single_link.SOLVED:
             return verdict, w
         if link.caps is not None and (abs(w / link.to_weights) ** 2 > link.caps * (1 - CAP_MARGIN)).any():
             return _OPEN, w

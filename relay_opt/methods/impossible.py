@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relay_opt import advice
 from relay_opt.kernels import rice
+from relay_opt.methods import advice
 from relay_opt.scaling import Link
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from relay_opt import limits
-from relay_opt.covariance import HopError
 from relay_opt.errors import InvalidInput
+from relay_opt.inputs import limits
+from relay_opt.inputs.covariance import HopError
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.model import nodes
 from relay_opt.model.nodes import Fields, FirstHop, Goal, Receiver, SecondHop, Source
-from relay_opt.values import ComplexArray, RealArray
 
 
 def first_hops(top: Fields) -> tuple[FirstHop, ...]:

@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from relay_opt import covariance, limits, values
-from relay_opt.covariance import HopError
 from relay_opt.errors import InvalidInput
-from relay_opt.kernels import figures
-from relay_opt.values import ComplexArray, RealArray
+from relay_opt.inputs import covariance, limits, values
+from relay_opt.inputs.covariance import HopError
+from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.kernels import metrics
 
 Fields = dict[str, Any]
 
@@ -60,7 +60,7 @@ class FirstHop:
     def mean_power(self) -> RealArray:
         """What each relay receives from this source."""
         total = np.empty(len(self.f))
-        figures.receive(self.f, self.error.variance, self.power, no_error(len(total)), total)
+        metrics.receive(self.f, self.error.variance, self.power, no_error(len(total)), total)
         return total
 
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from relay_opt import deadline, limits, values
+from relay_opt import deadline, metrics
 from relay_opt.errors import InvalidInput
-from relay_opt.model import figures
+from relay_opt.inputs import limits, values
+from relay_opt.inputs.values import ComplexArray
 from relay_opt.options import MonteCarlo, Options
 from relay_opt.outage import conditional, counting, intervals
 from relay_opt.problem import Problem
 from relay_opt.result import Outage
-from relay_opt.values import ComplexArray
 
 # Each use of a request's seed has its own stream, so that an audit never sees the draws behind a design.
 _AUDIT_STREAM = 1
@@ -60,7 +60,7 @@ def audit(problem: Problem, w: ComplexArray, monte_carlo: MonteCarlo, seed: int)
     else:
         found = conditional.estimates(world, w, samples, confidence, rng)
     outages = tuple(Outage(*each, confidence, samples, monte_carlo.estimator) for each in found)
-    worst = outages[figures.worst_off(problem, [each.estimate for each in outages])]
+    worst = outages[metrics.worst_off(problem, [each.estimate for each in outages])]
     return worst if problem.receivers is None else dataclasses.replace(worst, receivers=outages)
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.scaling import Link
-from relay_opt.values import ComplexArray, RealArray
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from relay_opt import deadline
+from relay_opt.inputs.values import ComplexArray
 from relay_opt.kernels import lines
 from relay_opt.outage.channels import Channels
 from relay_opt.outage.intervals import Tally
 from relay_opt.outage.proposal import Proposal
 from relay_opt.problem import Problem
 from relay_opt.scaling import links_of
-from relay_opt.values import ComplexArray
 
 _GAINS_AT_ONCE = 8192
 

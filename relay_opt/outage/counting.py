@@ -3,8 +3,8 @@
 import numpy as np
 
 from relay_opt import deadline
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.problem import Problem
-from relay_opt.values import ComplexArray, RealArray
 
 _GAINS_AT_ONCE = 16_384  # keeps the arrays in the processor's cache
 

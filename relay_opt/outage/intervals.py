@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from scipy.special import betaincinv
 
-from relay_opt.values import RealArray
+from relay_opt.inputs.values import RealArray
 
 ACCURACY = 1e-8  # of each sample, relative
 

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import lines
-from relay_opt.values import ComplexArray, RealArray
 
 
 @dataclass(eq=False)

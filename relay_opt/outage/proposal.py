@@ -17,11 +17,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import chernoff, lines
 from relay_opt.outage.channels import Channels
 from relay_opt.outage.interference import Coupling, Interference
 from relay_opt.outage.lines import Draws, Lines
-from relay_opt.values import ComplexArray, RealArray
 
 _NOT_RARE = 0.4  # past this log of the bound, a tilt would only widen the interval
 

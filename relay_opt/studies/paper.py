@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from relay_opt import values
+from relay_opt.inputs import values
 from relay_opt.studies import plan
 from relay_opt.studies.plan import Point, Study
 

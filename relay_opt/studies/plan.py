@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 import relay_opt
-from relay_opt import limits, values
 from relay_opt.errors import InvalidInput
+from relay_opt.inputs import limits, values
+from relay_opt.inputs.values import ComplexArray
 from relay_opt.problem import Problem
-from relay_opt.values import ComplexArray
 
 MAX_DESIGNS = 5_000_000
 MAX_GAINS = 20_000_000

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import relay_opt
 from relay_opt.errors import SolverError
+from relay_opt.inputs.values import ComplexArray
 from relay_opt.problem import Problem
 from relay_opt.studies import plan, store
 from relay_opt.studies.plan import Conditions, Point, Study
 from relay_opt.studies.results import Design, Results
-from relay_opt.values import ComplexArray
 
 _BLOCK_CHANNELS = 20
 _BLOCKS_IN_FLIGHT = 512

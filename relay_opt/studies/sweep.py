@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 import relay_opt
-from relay_opt import limits, values
 from relay_opt.errors import InvalidInput
+from relay_opt.inputs import limits, values
+from relay_opt.inputs.values import ComplexArray
 from relay_opt.studies import plan
 from relay_opt.studies.plan import Conditions, Point, Study
-from relay_opt.values import ComplexArray
 
 MAX_POINTS = 10_000
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import relay_opt
-from relay_opt.values import parse_complex
+from relay_opt.inputs.values import parse_complex
 from tests.relay_opt.signal_model import correlated, rayleigh
 
 

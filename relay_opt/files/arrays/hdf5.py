@@ -10,7 +10,7 @@ import numpy as np
 
 from relay_opt.files.arrays import tree
 from relay_opt.files.grid import Grid, check_size
-from relay_opt.unwrapping import joined_parts
+from relay_opt.inputs.unwrapping import joined_parts
 
 _MATLAB_NUMERIC = ("double", "single", "int", "uint")
 _EMPTY = tree.numbers(np.empty(0))

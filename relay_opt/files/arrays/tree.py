@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from relay_opt.files import labels, slices
 from relay_opt.files.grid import BadFile, Grid, check_size, listing, pick, quoted
-from relay_opt.unwrapping import PART_NAMES, joined_parts
+from relay_opt.inputs.unwrapping import PART_NAMES, joined_parts
 
 
 @dataclass(frozen=True)

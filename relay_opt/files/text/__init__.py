@@ -16,7 +16,7 @@ from relay_opt.files.grid import BadFile, Grid, Hints, check_size, quoted
 from relay_opt.files.text import cells, columns, headings, lines, rows
 from relay_opt.files.text.cells import Table
 from relay_opt.files.text.columns import Entry
-from relay_opt.values import ComplexArray
+from relay_opt.inputs.values import ComplexArray
 
 _MOST_EMPTY_CELLS = 1_000_000
 

@@ -11,7 +11,7 @@ import numpy as np
 from relay_opt.files import labels
 from relay_opt.files.grid import BadFile, Hints
 from relay_opt.files.text.lines import Line
-from relay_opt.values import ComplexArray, parse_complex
+from relay_opt.inputs.values import ComplexArray, parse_complex
 
 SPACE = " "
 _COMMENT = re.compile(r"(?:#(?![A-Z/0]+[!?]|N/A)|%|//)+\s*")

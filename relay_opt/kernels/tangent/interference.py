@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel
 from relay_opt.kernels.tangent.tail import inverse
-from relay_opt.values import ComplexArray, RealArray
 
 # Entries of `sums`: r, and what `place` finds of the loss's shape; then, over the nodes, the means of the two κ terms.
 R, HEARD, LINEAR, NORM, LARGEST, WIDENED, SHAKEN = range(7)

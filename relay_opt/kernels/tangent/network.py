@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel
 from relay_opt.kernels.tangent import interference, transform
 from relay_opt.kernels.tangent.transform import G_VAR, NORMLIKE, G
-from relay_opt.values import ComplexArray, RealArray
 
 
 @kernel

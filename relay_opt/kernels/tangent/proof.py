@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel
 from relay_opt.kernels.tangent import tail
 from relay_opt.kernels.tangent.transform import F_VAR, G_VAR, NOISE, G
-from relay_opt.values import ComplexArray, RealArray
 
 # Scaling the data and forming X take a few dozen roundings, which move each coefficient by less than this share of the
 # sizes of its terms. Since 2|η| ≤ 1 + |η|², raising the eigenvalues and lowering X by as much covers any such error.

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel
 from relay_opt.kernels.tangent import proof, transform
 from relay_opt.kernels.tangent.transform import F_VAR, G_VAR, NOISE, NORMLIKE, QUADRATIC, G
-from relay_opt.values import ComplexArray, RealArray
 
 _TOLERANCE = 1e-4
 _FLAT = 0.97  # how much of the normlike curvature along u the model takes back

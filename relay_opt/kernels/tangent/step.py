@@ -12,8 +12,8 @@ import math
 
 import numpy as np
 
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel, low_rank
-from relay_opt.values import ComplexArray, RealArray
 
 _FLAT = 0.9  # as in `single`
 _WALL = 1e8  # a cap is a spring, this much stiffer than its relay's own curvature

@@ -11,8 +11,8 @@ import math
 
 import numpy as np
 
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel
-from relay_opt.values import ComplexArray, RealArray
 
 TILTS = 4
 PROBE = 1e-6  # ln M at θ (1 + j PROBE) gives its value and its slope at θ

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from relay_opt.inputs.values import RealArray
 from relay_opt.kernels import kernel
 from relay_opt.kernels.tangent import interference, tail
 from relay_opt.kernels.tangent.interference import Crowd
 from relay_opt.kernels.tangent.tail import inverse
-from relay_opt.values import RealArray
 
 G, F_VAR, G_VAR, NOISE = range(4)
 # Rows of a curvature model. The second belongs to terms that grow as a norm of u, and so are flat along u itself.

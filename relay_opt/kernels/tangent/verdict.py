@@ -1,12 +1,12 @@
-"""`tangent` as a solver of `kernels.plain`."""
+"""`tangent` as a solver of `kernels.single_link`."""
 
 import numpy as np
 
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel, rice
-from relay_opt.kernels.plain import INFEASIBLE, NOT_FOUND, OPEN, SOLVED, Verdict
+from relay_opt.kernels.single_link import INFEASIBLE, NOT_FOUND, OPEN, SOLVED, Verdict
 from relay_opt.kernels.tangent import proof, single
 from relay_opt.kernels.tangent.transform import F_VAR, G_VAR, NOISE
-from relay_opt.values import ComplexArray, RealArray
 
 
 @kernel

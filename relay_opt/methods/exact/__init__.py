@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_opt import advice, rounding
+from relay_opt.inputs.values import RealArray
+from relay_opt.methods import advice, scaled_weights
 from relay_opt.methods.base import Outcome
-from relay_opt.methods.exact import lone, search
-from relay_opt.methods.exact.certificate import Judge
+from relay_opt.methods.exact import search, single_relay
+from relay_opt.methods.exact.certificate import Tests
 from relay_opt.methods.exact.steering import MOST_ASKED, Design, Family, Steering
 from relay_opt.methods.tangent import TANGENT
 from relay_opt.methods.tangent.search import find
@@ -19,7 +20,6 @@ from relay_opt.options import Options
 from relay_opt.outage.channels import Channels
 from relay_opt.result import Certificate
 from relay_opt.scaling import Link
-from relay_opt.values import RealArray
 
 _WORTH_SAMPLING = 10 ** (-0.02 / 10)
 _LADDER = (1.3, 3, 10, 100, 1000)  # times max_outage. Past that, no test is sharp enough to pass
@@ -44,7 +44,7 @@ def _solve(links: Sequence[Link], options: Options) -> Outcome:
 def _sampled(links: Sequence[Link], proven: NDArray[Any] | None, seed: int) -> _Certified | None:
     """Weights that save enough on the `proven` ones, with their certificates."""
     first, searchable = links[0], search.suits(links)
-    rival = math.inf if proven is None else _WORTH_SAMPLING * rounding.cost(first, proven)
+    rival = math.inf if proven is None else _WORTH_SAMPLING * scaled_weights.cost(first, proven)
     steering = Steering([Channels.of(link) for link in links], _tangent_family(links, seed), rival)
     start = _start(steering, proven)
     plans: list[tuple[Steering, Design | None]] = []
@@ -54,12 +54,12 @@ def _sampled(links: Sequence[Link], proven: NDArray[Any] | None, seed: int) -> _
         plans.append((steering, steering.settle(start)))
     ranked = sorted(((by, design) for by, design in plans if design is not None), key=lambda plan: plan[1].power)
 
-    judge, alone = Judge(first, seed), None
+    tests, alone = Tests(first, seed), None
     if searchable and (proven is None or plans[0][0] is not steering):
-        alone = lone.instead_of(first, ranked[0][1].z if ranked else proven)
+        alone = single_relay.instead_of(first, ranked[0][1].z if ranked else proven)
     for by, design in ranked:
         by.rival = rival if alone is None else min(rival, float(alone @ alone))
-        if design.power < by.rival and (found := by.certify(design, judge)) is not None:
+        if design.power < by.rival and (found := by.certify(design, tests)) is not None:
             return found
     return None if alone is None or alone @ alone >= rival else (alone, [Certificate(first.outage, 1.0, 0)])
 

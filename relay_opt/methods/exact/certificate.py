@@ -9,10 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relay_opt import deadline, limits
+from relay_opt import deadline
+from relay_opt.inputs import limits
 from relay_opt.kernels import lines
-from relay_opt.methods.exact.pilot import Pilot
-from relay_opt.methods.exact.wager import Wager, stake
+from relay_opt.methods.exact.sequential_bound import SequentialBound, stake
+from relay_opt.methods.exact.trial_run import TrialRun
 from relay_opt.outage import conditional
 from relay_opt.outage.intervals import ACCURACY
 from relay_opt.problem import to_db
@@ -22,7 +23,7 @@ from relay_opt.scaling import Link
 CONFIDENCE = 0.999
 _STREAM = 2
 
-# Work is counted in the units of `Pilot.cost`, so that the same request always gets the same answer.
+# Work is counted in the units of `TrialRun.cost`, so that the same request always gets the same answer.
 _USUAL_SLACK = 0.035  # the share of the outage that a test may take, unless less would be over _USUAL_WORK
 _USUAL_LOSS = 0.007  # and the share of the power, 0.03 dB
 _NO_WORK, _USUAL_WORK, _MOST_WORK = 2**14, 2**20, 2**25
@@ -36,24 +37,24 @@ def _risk(test: int, links: int) -> float:
     return (1 - CONFIDENCE) / limits.MAX_SNR_PROBES / links / 2**test
 
 
-def samples_for(pilot: Pilot, slack: float, links: int) -> float:
-    """About how many samples a test takes, for weights like the pilot's that leave it this share of the outage."""
-    forecast = pilot.forecast
+def samples_for(trial: TrialRun, slack: float, links: int) -> float:
+    """About how many samples a test takes, for weights like the trial's that leave it this share of the outage."""
+    forecast = trial.forecast
     if not forecast.width:
         return 0.0
     mean = max(forecast.mean, 1e-9 * forecast.width, 1e-100)
-    span = max(min(forecast.width / mean, 1 / pilot.allowed) - 1, 1e-3)
+    span = max(min(forecast.width / mean, 1 / trial.allowed) - 1, 1e-3)
     return -math.log(_risk(1, links)) / stake(slack / (1 - slack), forecast.variance / mean**2, span)[1]
 
 
-def slack_for(pilot: Pilot, price: float, links: int) -> float:
+def slack_for(trial: TrialRun, price: float, links: int) -> float:
     """The share of the outage to leave for the test, which weighs power against work.
 
     `price` is −d ln(power) / d ln(outage).
     """
     best, least = _SLACKS[0], math.inf
     for slack in _SLACKS:
-        work, loss = pilot.cost * samples_for(pilot, slack, links), -price * math.log1p(-slack)
+        work, loss = trial.cost * samples_for(trial, slack, links), -price * math.log1p(-slack)
         if work > _MOST_WORK / math.sqrt(links):
             break
         if loss + links * work / _WORK_FOR_ALL_POWER < least or (slack >= _USUAL_SLACK and work <= _USUAL_WORK):
@@ -63,7 +64,7 @@ def slack_for(pilot: Pilot, price: float, links: int) -> float:
     return best
 
 
-class Judge:
+class Tests:
     """All the tests of one design request."""
 
     def __init__(self, link: Link, seed: int) -> None:
@@ -71,27 +72,27 @@ class Judge:
         target = round(1000 * (to_db(link.problem.goals[0].target) - limits.SNR_RANGE_DB[0]))
         self._rng, self._tests = np.random.default_rng([_STREAM, seed, target]), 0
 
-    def test(self, pilots: Sequence[Pilot]) -> tuple[list[Certificate] | None, list[float]]:
+    def test(self, trials: Sequence[TrialRun]) -> tuple[list[Certificate] | None, list[float]]:
         """A certificate for each link if all pass, and what their outages now seem to be."""
         self._tests += 1
-        found = [_test(pilot, _risk(self._tests, len(pilots)), len(pilots), self._rng) for pilot in pilots]
-        passed = all(each.outage_upper_bound <= pilot.allowed for (each, _), pilot in zip(found, pilots, strict=True))
+        found = [_test(trial, _risk(self._tests, len(trials)), len(trials), self._rng) for trial in trials]
+        passed = all(each.outage_upper_bound <= trial.allowed for (each, _), trial in zip(found, trials, strict=True))
         return [each for each, _ in found] if passed else None, [mean for _, mean in found]
 
 
-def _test(pilot: Pilot, risk: float, links: int, rng: np.random.Generator) -> tuple[Certificate, float]:
-    proposal, forecast, outage = pilot.proposal, pilot.forecast, pilot.allowed
+def _test(trial: TrialRun, risk: float, links: int, rng: np.random.Generator) -> tuple[Certificate, float]:
+    proposal, forecast, outage = trial.proposal, trial.forecast, trial.allowed
     if not proposal.width:  # each draw gave the outage itself
         return Certificate(forecast.mean * (1 + ACCURACY), 1.0, 0), forecast.mean
     if proposal.ceiling <= outage / 2:
         return Certificate(proposal.ceiling * (1 + ACCURACY), 1.0, 0), forecast.mean
-    wager, chunk = Wager(forecast, outage, risk), conditional.draws_at_once(proposal)
-    expected = min(wager.samples_left(), _MOST_WORK / math.sqrt(links) / pilot.cost)
-    while wager.bound > outage:
+    running, chunk = SequentialBound(forecast, outage, risk), conditional.draws_at_once(proposal)
+    expected = min(running.samples_left(), _MOST_WORK / math.sqrt(links) / trial.cost)
+    while running.bound > outage:
         deadline.check()
-        done, left = wager.seen.count, wager.samples_left()
+        done, left = running.seen.count, running.samples_left()
         if done > expected / 2 and (done > _PATIENCE * expected or left > 3 * _PATIENCE * expected):
             break
         count = int(min(chunk, 1.05 * left + 64))
-        wager.add(proposal.outages(lines.normals(rng, proposal.rows, 2 * count)))
-    return Certificate(wager.bound, CONFIDENCE, wager.seen.count), wager.mean
+        running.add(proposal.outages(lines.normals(rng, proposal.rows, 2 * count)))
+    return Certificate(running.bound, CONFIDENCE, running.seen.count), running.mean

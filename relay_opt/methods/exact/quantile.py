@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from relay_opt import deadline
-from relay_opt.methods.exact.pilot import fixed_normals
+from relay_opt.inputs.values import ComplexArray
+from relay_opt.methods.exact.trial_run import fixed_normals
 from relay_opt.outage.channels import Channels
 from relay_opt.outage.lines import Lines
 from relay_opt.outage.proposal import Proposal
-from relay_opt.values import ComplexArray
 
 
 @dataclass(frozen=True, eq=False)

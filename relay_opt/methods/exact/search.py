@@ -13,13 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_opt import rounding
-from relay_opt.methods.exact import lone
+from relay_opt.inputs.values import RealArray
+from relay_opt.methods import scaled_weights
+from relay_opt.methods.exact import single_relay
 from relay_opt.methods.exact.quantile import Level, Quantile, first_guess
 from relay_opt.methods.exact.steering import Family
 from relay_opt.outage.channels import Channels
 from relay_opt.scaling import Link
-from relay_opt.values import RealArray
 
 _ROUNDS = 12
 _TRUST = 0.2
@@ -57,13 +57,13 @@ def family(channels: Channels, near: NDArray[Any]) -> Family:
         z = point.z / math.sqrt(value)
         if link.caps is None or _is_within(z, link.caps):
             return z
-        return rounding.fill(lambda z: quantile.outage(z) <= asked[0], z, link.caps)
+        return scaled_weights.fill(lambda z: quantile.outage(z) <= asked[0], z, link.caps)
 
     return scaled
 
 
 def _is_within(z: NDArray[Any], caps: RealArray | None) -> bool:
-    return caps is None or bool((rounding.powers(z) <= caps * (1 - rounding.INSIDE)).all())
+    return caps is None or bool((scaled_weights.powers(z) <= caps * (1 - scaled_weights.INSIDE)).all())
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ class Point:
 
     @property
     def power(self) -> float:
-        return float(rounding.powers(self.z).sum())
+        return float(scaled_weights.powers(self.z).sum())
 
     @property
     def on_target(self) -> NDArray[Any]:
@@ -101,7 +101,7 @@ class Search:
         if best.level.value > _COMFORTABLE * self._signal(best.z)[0]:
             return best
         alone = np.zeros_like(best.z)  # a relay on its own cannot be cancelled by the others
-        alone[lone.most_reliable(self.network)] = 1
+        alone[single_relay.most_reliable(self.network)] = 1
         return max(best, self._climb(self.place(alone)), key=self._merit)
 
     def polish(self, point: Point) -> Point:
@@ -124,7 +124,7 @@ class Search:
 
     def capped(self, free: Point) -> Point:
         """The best weights within the caps, or those that come nearest to the outage."""
-        z = rounding.clip(free.on_target, self.network.caps)
+        z = scaled_weights.clip(free.on_target, self.network.caps)
         point = self.place(z)
         for _ in range(_ROUNDS):
             if point.level.value == -math.inf:
@@ -160,7 +160,7 @@ class Search:
     def _stretch(self, point: Point) -> RealArray:
         """Scales for the unknowns that make the curvature in each about the same, with ‖z / stretch‖ = 1."""
         curvature = max(point.level.value, 0) / point.power + self.network.noise + 4 * self._scatter + 1e-90
-        return np.sqrt(curvature @ rounding.powers(point.z) / curvature)
+        return np.sqrt(curvature @ scaled_weights.powers(point.z) / curvature)
 
     def _ascend(self, start: Point) -> tuple[NDArray[Any], float, bool]:
         """One round of maximising the merit."""
@@ -168,7 +168,7 @@ class Search:
         unit = 2 * signal / (start.power if feasible else signal)
 
         def cost(z: NDArray[Any], level: Level) -> tuple[float, NDArray[Any]]:
-            size, size_gradient = (rounding.powers(z).sum(), 2 * z) if feasible else self._signal(z)
+            size, size_gradient = (scaled_weights.powers(z).sum(), 2 * z) if feasible else self._signal(z)
             merit = level.value / size
             return -merit / unit, (merit * size_gradient - level.gradient) / (size * unit)
 
@@ -177,7 +177,9 @@ class Search:
 
     def _descend(self, start: Point) -> tuple[NDArray[Any], float, bool]:
         """One round of minimising the power within the caps."""
-        return self._round(start, lambda z, _: (rounding.powers(z).sum() / start.power, 2 * z / start.power), 1.0, 1e-5)
+        return self._round(
+            start, lambda z, _: (scaled_weights.powers(z).sum() / start.power, 2 * z / start.power), 1.0, 1e-5
+        )
 
     def _round(
         self,
@@ -222,7 +224,9 @@ class Search:
             rules = [
                 {
                     "type": "ineq",
-                    "fun": lambda x: np.r_[level_at(x).value + x[-1] - least, 1 - rounding.powers(unpack(x)) / caps],
+                    "fun": lambda x: np.r_[
+                        level_at(x).value + x[-1] - least, 1 - scaled_weights.powers(unpack(x)) / caps
+                    ],
                     "jac": lambda x: np.array(
                         [pack(level_at(x).gradient * stretch, 1)]
                         + [pack(row, 0) for row in -2 * each * unpack(x) * stretch / caps]
@@ -236,5 +240,5 @@ class Search:
         x = minimize(
             objective, origin, jac=True, method="SLSQP", bounds=Bounds(low, high), constraints=rules, options=options
         ).x
-        z = unpack(x) if least is None else rounding.clip(unpack(x), caps)
+        z = unpack(x) if least is None else scaled_weights.clip(unpack(x), caps)
         return z, level_at(x).value, bool((abs(x - origin) < 0.9 * reach)[:-1].all())

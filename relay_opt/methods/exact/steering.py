@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_opt import rounding
+from relay_opt.inputs.values import RealArray
+from relay_opt.methods import scaled_weights
 from relay_opt.methods.exact import certificate
-from relay_opt.methods.exact.pilot import Pilot
+from relay_opt.methods.exact.trial_run import TrialRun
 from relay_opt.outage.channels import Channels
 from relay_opt.result import Certificate
-from relay_opt.values import RealArray
 
 # Weights for the outages that are asked, found from some that are near, if given. None if there are none.
 Family = Callable[[RealArray, NDArray[Any] | None], NDArray[Any] | None]
@@ -26,18 +26,18 @@ MOST_ASKED = 0.7
 _ROUNDS = 8
 _TESTS = 3
 _FEWEST_DRAWS = 512
-_PILOT_WORK = 2**21
+_TRIAL_WORK = 2**21
 _NEAR = 0.25  # a design is on its aim if it is within this share of the slack
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The family's weights for the outages `asked`. Each link has a pilot, its outage, and the slack that it needs."""
+    """The family's weights for the outages `asked`. Each link has a trial, its outage, and the slack that it needs."""
 
     z: NDArray[Any]
     power: float
     asked: RealArray
-    pilots: list[Pilot]
+    trials: list[TrialRun]
     outages: RealArray
     slacks: RealArray
 
@@ -50,7 +50,7 @@ class Steering:
         self.allowed = np.array([each.link.outage for each in channels])
         self.price = 0.3  # −d ln(power) / d ln(asked)
         self._response = np.ones(len(channels))  # d ln(outage) / d ln(asked)
-        self._bias = np.ones(len(channels))  # what failed tests showed the true outages to be, over the pilots'
+        self._bias = np.ones(len(channels))  # what failed tests showed the true outages to be, over the trials'
         self._draws = [_FEWEST_DRAWS] * len(channels)
 
     def start(self, z: NDArray[Any], asked: RealArray) -> Design:
@@ -64,7 +64,7 @@ class Steering:
         best, least, refused = None, (math.inf, math.inf), None
         for _ in range(_ROUNDS):
             rise = self.allowed * (1 - design.slacks) / (self._bias * design.outages)
-            if abs(math.log(rise.min())) < 0.2 and self._refine_pilots(design):
+            if abs(math.log(rise.min())) < 0.2 and self._refine_trials(design):
                 best, least, design = None, (math.inf, math.inf), self._measure(design.z, design.asked)
                 continue
             lack = float(((1 - rise) / design.slacks).max())  # the greatest share of a link's slack that is missing
@@ -90,10 +90,10 @@ class Steering:
                 break
         return best if best is not None and best.power < self.rival else None
 
-    def certify(self, design: Design, judge: certificate.Judge) -> tuple[NDArray[Any], list[Certificate]] | None:
+    def certify(self, design: Design, tests: certificate.Tests) -> tuple[NDArray[Any], list[Certificate]] | None:
         """Test `design`. While it fails, steer by what the test saw, and test again."""
         for number in range(1, _TESTS + 1):
-            certificates, outages = judge.test(design.pilots)
+            certificates, outages = tests.test(design.trials)
             if certificates is not None:
                 return design.z, certificates
             failed = np.array(outages) > self.allowed * (1 - 2 * design.slacks)
@@ -105,11 +105,11 @@ class Steering:
         return None
 
     def _measure(self, z: NDArray[Any], asked: RealArray) -> Design:
-        pilots = [Pilot(each, z, draws) for each, draws in zip(self.channels, self._draws, strict=True)]
-        outages = np.array([max(pilot.forecast.mean, 1e-100) for pilot in pilots])
+        trials = [TrialRun(each, z, draws) for each, draws in zip(self.channels, self._draws, strict=True)]
+        outages = np.array([max(trial.forecast.mean, 1e-100) for trial in trials])
         price = self.price / self._response.max()
-        slacks = np.array([certificate.slack_for(pilot, price, len(pilots)) for pilot in pilots])
-        return Design(z, self._power(z), asked, pilots, outages, slacks)
+        slacks = np.array([certificate.slack_for(trial, price, len(trials)) for trial in trials])
+        return Design(z, self._power(z), asked, trials, outages, slacks)
 
     def _follow(self, before: Design, z: NDArray[Any], asked: RealArray, tightest: int) -> Design:
         """Measure the next design, and learn from the step to it."""
@@ -126,19 +126,19 @@ class Steering:
         return bool((design.outages * (refused / design.asked) ** (2 * self._response) > self.allowed).any())
 
     def _power(self, z: NDArray[Any]) -> float:
-        return rounding.cost(self.channels[0].link, z)
+        return scaled_weights.cost(self.channels[0].link, z)
 
     def _note_price(self, before: float, after: float, step: float) -> None:
         if before and after:
             self.price = max(math.log(before / after) / step, 1e-3)
 
-    def _refine_pilots(self, design: Design) -> bool:
+    def _refine_trials(self, design: Design) -> bool:
         """Give each link that may bind the draws that measure it to within its slack. Whether any needed more."""
         before, links = list(self._draws), len(self._draws)
-        for at, pilot in enumerate(design.pilots):
+        for at, trial in enumerate(design.trials):
             if design.outages[at] > self.allowed[at] / 2:
-                samples = certificate.samples_for(pilot, design.slacks[at], links)
-                wanted = min(samples / 6, _PILOT_WORK / pilot.cost / math.sqrt(links))
+                samples = certificate.samples_for(trial, design.slacks[at], links)
+                wanted = min(samples / 6, _TRIAL_WORK / trial.cost / math.sqrt(links))
                 if wanted > 2.8 * self._draws[at]:
                     self._draws[at] = 2 ** round(math.log2(wanted))
         return before != self._draws

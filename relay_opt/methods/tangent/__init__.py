@@ -5,21 +5,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relay_opt import advice, deadline, limits
+from relay_opt import deadline
 from relay_opt.errors import InvalidInput, SolverError
-from relay_opt.kernels import plain
+from relay_opt.inputs import limits
+from relay_opt.inputs.values import ComplexArray
+from relay_opt.kernels import single_link
 from relay_opt.kernels.tangent import proof
 from relay_opt.kernels.tangent.verdict import tangent
-from relay_opt.methods import impossible
+from relay_opt.methods import advice, impossible
 from relay_opt.methods.base import Compiled, Method, Outcome
-from relay_opt.methods.nominal import NR
+from relay_opt.methods.convex.nominal import NR
 from relay_opt.methods.tangent import search
 from relay_opt.methods.tangent.model import rows_of
 from relay_opt.methods.tangent.spectrum import Spectrum
 from relay_opt.options import Options
 from relay_opt.result import Certificate
 from relay_opt.scaling import Link
-from relay_opt.values import ComplexArray
 
 _TRIES = 4
 _COMPILED = Compiled(tangent, lambda outage: (outage,), certifies=True)
@@ -27,10 +28,10 @@ _COMPILED = Compiled(tangent, lambda outage: (outage,), certifies=True)
 
 def _solve(links: Sequence[Link], options: Options) -> Outcome:
     (verdict, proven, _, _), w = _COMPILED(links[0])
-    if verdict == plain.SOLVED:
+    if verdict == single_link.SOLVED:
         certificate = Certificate(proven, 1.0, 0)
         return Outcome("solved", advice.certified(certificate), w, certificates=(certificate,))
-    return _search(links, options) if verdict == plain.OPEN else _refusal(links, options)
+    return _search(links, options) if verdict == single_link.OPEN else _refusal(links, options)
 
 
 def _search(links: Sequence[Link], options: Options) -> Outcome:

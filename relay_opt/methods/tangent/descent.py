@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relay_opt import rounding
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels.tangent import step
+from relay_opt.methods import scaled_weights
 from relay_opt.methods.tangent.model import Model, Shape
-from relay_opt.values import ComplexArray, RealArray
 
 _PENALTY = 1.5  # times a link's price. Above 2, the curvature of the constraints would block full steps
 _MOST_STALLS = 4  # each raises the prices' ceiling, by 1e16 in all
@@ -35,7 +35,9 @@ class Descent:
     def __init__(self, model: Model, z: ComplexArray, gains: ComplexArray, prices: RealArray) -> None:
         link = model.links[0]
         self.model, self.prices, self.cap_prices = model, prices.copy(), np.zeros(link.relays)
-        self.radii = np.sqrt(np.full(link.relays, np.inf) if link.caps is None else link.caps * (1 - rounding.INSIDE))
+        self.radii = np.sqrt(
+            np.full(link.relays, np.inf) if link.caps is None else link.caps * (1 - scaled_weights.INSIDE)
+        )
         self.z, self.gains, _, _ = step.move(z, gains, np.zeros(2 * (link.relays + len(gains))), 0.0, self.radii)
         self.best: Point | None = None
         self._steps = 0
@@ -47,7 +49,7 @@ class Descent:
         tolerance = min(1e-3, max(accuracy, 1e-5))
         relays = len(self.radii)
         self.best = None
-        point = self._point(self.z, self.gains, float(rounding.powers(self.z[:relays]).sum()), tolerance)
+        point = self._point(self.z, self.gains, float(scaled_weights.powers(self.z[:relays]).sum()), tolerance)
         stalls = 0
         for _ in range(most_steps):
             shape, strengths = point.shape, abs(point.gains)

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_opt import deadline
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels.tangent import network, tail
 from relay_opt.methods.tangent.spectrum import Spectrum
 from relay_opt.scaling import Link
-from relay_opt.values import ComplexArray, RealArray
 
 
 class Shape(NamedTuple):

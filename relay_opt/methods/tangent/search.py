@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_opt import rounding
+from relay_opt.inputs.values import ComplexArray
 from relay_opt.kernels.tangent import single
+from relay_opt.methods import scaled_weights
 from relay_opt.methods.tangent import starts
 from relay_opt.methods.tangent.descent import Descent
 from relay_opt.methods.tangent.model import Model, rows_of
 from relay_opt.scaling import Link
-from relay_opt.values import ComplexArray
 
 _GLANCE, _ROUGH, _FINE = 0.1, 3e-3, 2e-6
 _AIM = 1 - 1e-4  # leaves room for what the proof adds to the outage
@@ -50,7 +50,7 @@ def find(
         gain = single.solve(rows_of(first), first.f, first.outage, z)
         if not gain:
             return None
-        if first.caps is None or (rounding.powers(z) <= first.caps * (1 - rounding.INSIDE)).all():
+        if first.caps is None or (scaled_weights.powers(z) <= first.caps * (1 - scaled_weights.INSIDE)).all():
             return Found(z, (complex(gain),))
     model = Model(links, strict)
     model.outages *= _AIM

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_opt.errors import failing_as
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels.tangent import tail
 from relay_opt.kernels.tangent.proof import ROUNDING
 from relay_opt.scaling import Link
-from relay_opt.values import ComplexArray, RealArray
 
 
 @dataclass(frozen=True, eq=False)

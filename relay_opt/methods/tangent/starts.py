@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels.tangent import single
 from relay_opt.kernels.tangent.transform import NOISE, G
 from relay_opt.methods.tangent.descent import Descent
 from relay_opt.methods.tangent.model import Model
-from relay_opt.values import ComplexArray, RealArray
 
 
 def free_phases(model: Model) -> int:

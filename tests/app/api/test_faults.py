@@ -100,7 +100,7 @@ def test_a_request_that_loses_two_workers_is_a_500(server):
 
 def test_idle_workers_are_replaced(server):
     deaths = server.metric("relay_opt_worker_restarts_total", reason="died")
-    for worker in server.workers() + server.workers("clerk"):
+    for worker in server.workers() + server.workers("validator"):
         worker.kill()
     assert server.client.post("/design/batch", json={"requests": [PROBLEM]}).json()["results"][0]["status"] == "solved"
     wait_until(lambda: server.metric("relay_opt_worker_restarts_total", reason="died") == deaths + 4)

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import relay_opt
+from relay_opt.inputs import limits
 from relay_opt.methods import impossible
-from relay_opt.methods.exact import certificate, lone
+from relay_opt.methods.exact import certificate, single_relay
 from relay_opt.outage.proposal import Proposal
 from relay_opt.scaling import links_of
 from tests.relay_opt.signal_model import (
@@ -57,13 +58,13 @@ def test_it_is_as_good_as_a_brute_force_search(seed, relays):
 
 
 def test_a_failed_test_is_repeated_on_new_draws_at_half_the_risk(monkeypatch):
-    risks, wager, outages = [], certificate.Wager, Proposal.outages
-    monkeypatch.setattr(certificate, "Wager", lambda *args: risks.append(args[2]) or wager(*args))
+    risks, sequential, outages = [], certificate.SequentialBound, Proposal.outages
+    monkeypatch.setattr(certificate, "SequentialBound", lambda *args: risks.append(args[2]) or sequential(*args))
     monkeypatch.setattr(Proposal, "outages", lambda *args: outages(*args) * (1 if risks else 0.9))
     problem = rayleigh(3, variance=0.06)
     result = relay_opt.design(problem, "exact")
     assert risks == [risks[0], risks[0] / 2]
-    assert 2 * risks[0] * relay_opt.limits.MAX_SNR_PROBES <= 1.000001e-3
+    assert 2 * risks[0] * limits.MAX_SNR_PROBES <= 1.000001e-3
     assert counted_outage(problem, result.w) < 0.1
 
 
@@ -119,10 +120,10 @@ def test_one_loud_relay_serves_where_no_combination_does():
 def test_a_lone_relay_has_a_tight_bound_on_its_outage(changes):
     problem = rayleigh(0, 1, 0.06, **changes)
     network = links_of(problem)[0]
-    z = lone.design(network, 0, problem.max_outage)
+    z = single_relay.design(network, 0, problem.max_outage)
     assert 0.99 < lone_outage(problem, network.weights(z)) / problem.max_outage < 1
     starved = problem.replace(relay_power_limit=0.999 * network.unit * (z @ z))
-    assert lone.design(links_of(starved)[0], 0, problem.max_outage) is None
+    assert single_relay.design(links_of(starved)[0], 0, problem.max_outage) is None
 
 
 def test_one_relay_is_served_right_up_to_its_floor():

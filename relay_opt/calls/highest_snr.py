@@ -1,0 +1,142 @@
+"""The highest SNR target that a design can meet within a power budget."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from relay_opt import deadline
+from relay_opt.calls import pipeline
+from relay_opt.errors import InvalidInput
+from relay_opt.inputs import limits, values
+from relay_opt.methods import Method
+from relay_opt.options import Options
+from relay_opt.problem import Network, Problem, to_db
+from relay_opt.result import Attempt, MaxSnrResult, Reception, Result
+
+_STEPS_PER_DB = 200  # targets lie on this grid, so the answer is within 0.005 dB
+_LOOK_PAST = 10
+_LOWEST, _HIGHEST = (round(db * _STEPS_PER_DB) for db in limits.SNR_RANGE_DB)
+
+
+def max_snr(
+    network: Network,
+    method: str = "m4",
+    *,
+    max_outage: float | None = None,
+    total_power_limit: float | None = None,
+    **options: Any,
+) -> MaxSnrResult:
+    """The highest SNR target, to 0.01 dB, that `design` solves within the limits, and that design.
+
+    All receivers share it. The limits are `total_power_limit` and those on each relay. With none, the target lies
+    just below the ceiling that noise and errors set. A `Problem` lends its `max_outage`, and its own targets are
+    ignored. `options` are those of `design`, and `fallback` methods run only if no target at all can be met.
+    """
+    if not isinstance(network, Network):
+        raise InvalidInput("network", "must be a relay_opt.Network")
+    problem = with_shared_target(network, max_outage)
+    budget = math.inf if total_power_limit is None else values.power(total_power_limit, "total_power_limit")
+    methods, settings = pipeline.plan(problem, method, options)
+
+    started, attempts = time.perf_counter(), []
+    with deadline.limit(settings.time_limit_s):
+        for each in methods:
+            result = _search(problem, each, dataclasses.replace(settings, monte_carlo=None), budget)
+            attempts.append(Attempt(each.name, result.status))
+            if result.status == "solved":
+                break
+        result = dataclasses.replace(result, attempts=tuple(attempts), solve_seconds=time.perf_counter() - started)
+        if result.w is None or settings.monte_carlo is None:
+            return result
+        return pipeline.audited(result, problem.replace(snr_target_db=result.snr_target_db), settings)
+
+
+def with_shared_target(network: Network, max_outage: float | None) -> Problem:
+    """`network` with a target of 0 dB for all its receivers."""
+    given = network.given(Network) | network.nodes_without(("snr_target_db", "snr_target"))
+    outage = getattr(network, "max_outage", None) if max_outage is None else max_outage
+    return Problem(**given, snr_target_db=0, max_outage=outage)
+
+
+def _search(problem: Problem, method: Method, options: Options, budget: float) -> MaxSnrResult:
+    """Search the grid of targets, using that a design for one target meets every lower one."""
+    results: dict[int, Result] = {}
+
+    def meets(step: int) -> bool:
+        if step not in results:
+            results[step] = pipeline.run(problem.replace(snr_target_db=step / _STEPS_PER_DB), [method], options)
+        power = results[step].power
+        return power is not None and power <= budget
+
+    step = _last_met(meets, _first_guess(problem, budget))
+    if step is None:
+        return _none_met(results[_LOWEST])
+    # A search or a rounding can fail by chance, so look past a failure that has no proof.
+    while step + _LOOK_PAST <= _HIGHEST and len(results) + 24 <= limits.MAX_SNR_PROBES:
+        if _is_settled(results[step + 1]) or not meets(step + _LOOK_PAST):
+            break
+        step = _last_met(meets, step + _LOOK_PAST)
+        assert step is not None
+    if step == _HIGHEST:
+        raise InvalidInput(
+            "total_power_limit", f"must be given, or be lower: the SNR can pass the limit of {step // _STEPS_PER_DB} dB"
+        )
+    target, found = step / _STEPS_PER_DB, results[step]
+    message = f"{target:g} dB is the highest SNR target that {method.name} meets within the limits. {found.message}"
+    return MaxSnrResult(**vars(dataclasses.replace(found, message=message)), snr_target_db=target)
+
+
+def _first_guess(problem: Problem, budget: float) -> int:
+    """A step near or above the answer: the SNR if every relay had its mean gains and all the power that it may."""
+    caps, snr = problem.power_caps, math.inf
+    allowed = budget if caps is None else np.minimum(caps, budget)
+    for hop in problem.second_hops:
+        source, gain = problem.first_hops[hop.source], abs(hop.forward) ** 2 + hop.error.variance
+        direct = 0.0 if hop.direct is None else math.sqrt(source.power / hop.noise) * abs(hop.direct[hop.source])
+        with np.errstate(all="ignore"):
+            passed = allowed * gain / problem.received_power
+            amplitude = np.sqrt(np.nan_to_num(source.mean_power * passed, posinf=np.inf) / hop.noise).sum()
+            ceiling = np.nan_to_num(source.mean_power / problem.relay_noise_var, posinf=np.inf)[gain > 0].sum()
+            snr = min(snr, ceiling + direct**2, (amplitude + direct) ** 2)
+    return round(min(max(to_db(max(snr, 1e-300)) * _STEPS_PER_DB, _LOWEST), _HIGHEST))
+
+
+def _last_met(meets: Callable[[int], bool], guess: int) -> int | None:
+    """The step that `meets` while the next does not: stride away from `guess` until that turns, and then bisect.
+
+    Strides that grow fourfold take at most 6 probes after the first, and the bisection at most 16.
+    """
+    rising = meets(guess)
+    near, far, stride = guess, guess, _STEPS_PER_DB
+    while far != (_HIGHEST if rising else _LOWEST):
+        far = min(near + stride, _HIGHEST) if rising else max(near - stride, _LOWEST)
+        if meets(far) != rising:
+            low, high = sorted((near, far))
+            while high - low > 1:
+                middle = (low + high) // 2
+                low, high = (middle, high) if meets(middle) else (low, middle)
+            return low
+        near, stride = far, 4 * stride
+    return _HIGHEST if rising else None
+
+
+def _is_settled(result: Result) -> bool:
+    """Whether it is proven that no design does better than `result`."""
+    gap_db = None if result.relaxation is None else result.relaxation.gap_db
+    return result.status == "infeasible" or (gap_db is not None and gap_db < 1e-4)
+
+
+def _none_met(lowest: Result) -> MaxSnrResult:
+    """The answer when even the lowest target fails, with that design's reason."""
+    status, reason, relaxation = lowest.status, lowest.message, lowest.relaxation
+    if status == "solved":
+        status = "infeasible" if _is_settled(lowest) else "no_beamformer"
+        reason, relaxation = f"That alone takes a power of {lowest.power:.4g}: raise total_power_limit.", None
+    message = f"No SNR target can be met, not even {_LOWEST // _STEPS_PER_DB} dB. {reason}"
+    receivers = None if lowest.receivers is None else (Reception(),) * len(lowest.receivers)
+    about: dict[str, Any] = {"relaxation": relaxation, "g_convention": lowest.g_convention, "receivers": receivers}
+    return MaxSnrResult(status, message, lowest.method, lowest.guarantee, **about)

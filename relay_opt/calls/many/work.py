@@ -1,0 +1,156 @@
+"""A block of rows: the compiled loop settles what it can, and `pipeline.run` takes each of the rest."""
+
+import functools
+import math
+from collections.abc import Callable, Generator
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relay_opt import deadline, metrics
+from relay_opt.calls import pipeline
+from relay_opt.calls.many.rows import Rows
+from relay_opt.errors import InvalidInput, RelayOptError, SolverError
+from relay_opt.inputs.values import RealArray
+from relay_opt.kernels import single_link
+from relay_opt.kernels.loop import LOOPS
+from relay_opt.methods import Method
+from relay_opt.methods.convex.solvers.relaxed import CAP_MARGIN
+from relay_opt.options import Options
+from relay_opt.problem import from_db
+from relay_opt.result import Designs, Result
+
+_Value = TypeVar("_Value")
+# Work that yields each call of a compiled loop, and is resumed once that has been made, on whichever thread.
+Steps = Generator[Callable[[], None], None, _Value]
+
+_STATUSES = {single_link.SOLVED: "solved", single_link.INFEASIBLE: "infeasible", single_link.NOT_FOUND: "no_beamformer"}
+_CODES = {status: code for code, status in _STATUSES.items()}
+_WORDS = np.array([_STATUSES.get(code, "error") for code in range(4)])
+
+
+class Plan(NamedTuple):
+    """Rows, the methods to try on each in turn, and the options."""
+
+    rows: Rows
+    methods: list[Method]
+    options: Options
+
+    @property
+    def compiled(self) -> bool:
+        """Whether the rows start in a compiled loop."""
+        return self.rows.plain and self.options.monte_carlo is None and self.methods[0].compiled is not None
+
+
+class Work:
+    """The answers to a plan, filled in by `steps`."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.rows, self.methods, self.options = rows, methods, options = plan
+        self._compiled = plan.compiled
+        self._outages = max(each.min_outage for each in methods), min(*(each.max_outage for each in methods), 1 - 1e-16)
+        self._errors: dict[int, RelayOptError] = {}
+        self._verdicts, self._methods = np.zeros((2, rows.count), np.int8)
+        self._w, self._relay_powers = np.empty((rows.count, rows.relays), complex), np.empty((rows.count, rows.relays))
+        self._numbers = {name: np.empty(rows.count) for name in ("power", "nominal_snr_db")}
+        if any(each.compiled is None or each.compiled.certifies for each in methods):
+            self._numbers["outage_upper_bound"] = np.empty(rows.count)
+        if options.monte_carlo is not None:
+            self._numbers["outage"] = np.empty(rows.count)
+
+    def steps(self, block: range) -> Steps[None]:
+        """Settle each row of `block`."""
+        deadline.check()
+        for column in (self._relay_powers, *self._numbers.values()):
+            column[block.start : block.stop] = math.nan
+        self._w[block.start : block.stop] = complex(math.nan, math.nan)
+        every = np.arange(block.start, block.stop)
+        if self._compiled:
+            pending = self.rows.ordinary(every, self._outages)
+            for turn, method in enumerate(self.methods):
+                pending = yield from self._loop(turn, method, pending)
+        for row in every[self._verdicts[every] == single_link.OPEN].tolist():
+            self._design(row)
+
+    def designs(self) -> Designs:
+        """The answers, once every block has run."""
+        shape, names = self.rows.shape, np.array([method.name for method in self.methods])
+        method = np.broadcast_to(names[0], shape) if len(names) == 1 else names[self._methods].reshape(shape)
+        return Designs(
+            status=_WORDS[self._verdicts].reshape(shape),
+            w=self._w.reshape(*shape, self.rows.relays),
+            relay_powers=self._relay_powers.reshape(*shape, self.rows.relays),
+            method=method,
+            errors={tuple(map(int, np.unravel_index(row, shape))): self._errors[row] for row in sorted(self._errors)},
+            g_convention=self.rows.typical.g_convention,
+            **{name: column.reshape(shape) for name, column in self._numbers.items()},
+        )
+
+    def _loop(self, turn: int, method: Method, rows: NDArray[np.intp]) -> Steps[NDArray[np.intp]]:
+        """Try `method` on `rows`, and return those that it refused."""
+        self._methods[rows] = turn
+        if method.compiled is None:
+            self._verdicts[rows] = single_link.OPEN
+            return rows[:0]
+        take, count = self.rows.take, len(rows)
+        forward = take("g", rows).conj() if self.rows.typical.g_convention == "hermitian" else take("g", rows)
+        link = [take("f", rows), forward, *(take(name, rows) for name in ("f_error_var", "g_error_var"))]
+        link.append(take("relay_noise_var", rows))
+        for array in link:
+            array.setflags(write=False)  # as a problem's are, so that the same kernels serve
+        target = take("snr_target", rows)
+        link += [take("source_power", rows), take("receiver_noise_var", rows)]
+        link.append(_for_each(from_db, take("snr_target_db", rows)).ravel() if target is None else target)
+        settings = _for_each(method.compiled.settings, take("max_outage", rows))
+
+        verdicts, numbers = np.empty(count, np.int8), np.empty((count, 3))
+        w, relay_powers = np.zeros_like(forward), np.zeros(forward.shape)
+        yield functools.partial(LOOPS[method.compiled.solver], *link, settings, verdicts, w, relay_powers, numbers)
+        caps = [take(name, rows) for name in ("relay_power_limit", "relay_gain_limit")]
+        if any(cap is not None for cap in caps):  # a cap may bind, or be the proof that a search lacks
+            near = (None if cap is None else cap * (1 - 2 * CAP_MARGIN) for cap in caps)
+            binding = metrics.past_limits(w, relay_powers, *near) & (verdicts == single_link.SOLVED)
+            verdicts[binding | (verdicts == single_link.NOT_FOUND)] = single_link.OPEN
+
+        self._verdicts[rows], solved = verdicts, verdicts == single_link.SOLVED
+        served = rows[solved]
+        self._w[served], self._relay_powers[served] = w[solved], relay_powers[solved]
+        power, snr, bound = numbers[solved].T
+        self._numbers["power"][served], self._numbers["nominal_snr_db"][served] = power, 10 * np.log10(snr)
+        if method.compiled.certifies:
+            self._numbers["outage_upper_bound"][served] = bound
+        return rows[~solved & (verdicts != single_link.OPEN)]
+
+    def _design(self, row: int) -> None:
+        deadline.check()
+        try:
+            problem = self.rows.problem(row)
+            for method in self.methods:
+                method.admit(problem)
+            self._keep(row, pipeline.run(problem, self.methods[self._methods[row] :], self.options))
+        except (InvalidInput, SolverError) as error:
+            error.__context__ = None
+            self._errors[row] = error.with_traceback(None)
+
+    def _keep(self, row: int, result: Result) -> None:
+        self._verdicts[row] = _CODES[result.status]
+        self._methods[row] = [method.name for method in self.methods].index(result.method)
+        if result.w is not None:
+            self._w[row], self._relay_powers[row] = result.w, result.relay_powers
+        found: dict[str, Any] = {
+            "power": result.power,
+            "nominal_snr_db": result.nominal_snr_db,
+            "outage_upper_bound": result.certificate and result.certificate.outage_upper_bound,
+            "outage": result.outage and result.outage.estimate,
+        }
+        for name, value in found.items():
+            if value is not None:
+                self._numbers[name][row] = value
+
+
+def _for_each(function: Callable[[float], Any], inputs: RealArray) -> RealArray:
+    """A row of `function`'s numbers for each input. It is called once for each distinct one."""
+    distinct, places = np.unique(inputs, return_inverse=True)
+    found = np.array([function(each) for each in distinct.tolist()], float)
+    return (found[:, None] if found.ndim == 1 else found)[places]

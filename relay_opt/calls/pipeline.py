@@ -1,0 +1,103 @@
+"""A design from start to end: validate, scale, solve with each method in turn, check, audit, answer."""
+
+import functools
+import time
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from relay_opt import deadline, metrics
+from relay_opt.errors import InvalidInput
+from relay_opt.inputs import values
+from relay_opt.methods import METHODS, Method
+from relay_opt.options import Options
+from relay_opt.outage import audit
+from relay_opt.problem import Problem
+from relay_opt.result import Attempt, Result
+from relay_opt.scaling import links_of
+
+_Result = TypeVar("_Result", bound=Result)
+_attempt = functools.cache(Attempt)
+
+
+def design(problem: Problem, method: str = "m4", **options: Any) -> Result:
+    """The relay weights of least power that keep the outage of `problem` below its `max_outage`, by `method`.
+
+    Options:
+        fallback: Methods to try in order while the result is not `solved`.
+        randomizations: Gaussian draws to make if the relaxation's rank is above one. Default 1000.
+        seed: Seeds every draw, so that a request always gives the same numbers. Default 0.
+        monte_carlo: A `MonteCarlo`, or a mapping of its fields, to measure the design's true outage.
+        include_matrix: Whether to return the relaxation's matrix.
+        time_limit_s: Seconds after which to raise `TimeLimitExceeded`.
+
+    Raises `InvalidInput` for a bad request, and `SolverError` if a solver fails.
+    """
+    methods, settings = plan(problem, method, options)
+    if settings.time_limit_s is None:
+        return run(problem, methods, settings)
+    with deadline.limit(settings.time_limit_s):
+        return run(problem, methods, settings)
+
+
+def check_design(problem: Problem, method: str = "m4", **options: Any) -> None:
+    """Raise `InvalidInput` if `design` would refuse these arguments before it starts to solve."""
+    plan(problem, method, options)
+
+
+def plan(problem: Problem, method: str, options: dict[str, Any]) -> tuple[list[Method], Options]:
+    """The methods to try and the options, once they are seen to suit `problem`."""
+    if not isinstance(problem, Problem):
+        raise InvalidInput("problem", "must be a relay_opt.Problem")
+    settings = Options.read(options)
+    if len(settings.fallback) > len(METHODS):
+        raise InvalidInput("fallback", f"is past the limit of {len(METHODS)} methods")
+    methods = [METHODS[values.choice(method, "method", METHODS)]]
+    for at, name in enumerate(settings.fallback):
+        if (other := METHODS[values.choice(name, ("fallback", at), METHODS)]) not in methods:
+            methods.append(other)
+    for each in methods:
+        each.admit(problem)
+    if settings.monte_carlo is not None:
+        try:
+            settings.monte_carlo.world(problem)
+        except InvalidInput as error:
+            raise error.within("monte_carlo") from None
+    return methods, settings
+
+
+def run(problem: Problem, methods: list[Method], options: Options) -> Result:
+    """`design` for a request that `plan` has accepted."""
+    started = time.perf_counter()
+    links = links_of(problem)
+    attempts = []
+    for method in methods:
+        deadline.check()
+        outcome = method.solve(links, options)
+        attempts.append(_attempt(method.name, outcome.status))
+        if outcome.status == "solved":
+            break
+    fields = metrics.of_design(problem, outcome.w, outcome.certificates)
+    seconds = time.perf_counter() - started
+    result = Result(
+        status=outcome.status,
+        message=outcome.message,
+        method=method.name,
+        guarantee=method.guarantee,
+        relaxation=outcome.relaxation,
+        randomization=outcome.randomization,
+        attempts=tuple(attempts),
+        solve_seconds=seconds,
+        g_convention=problem.g_convention,
+        **fields,
+    )
+    return audited(result, problem, options)
+
+
+def audited(result: _Result, problem: Problem, options: Options) -> _Result:
+    """`result` with the Monte Carlo outage of its weights, if `options` ask for it."""
+    if result.w is None or options.monte_carlo is None:
+        return result
+    outage, receivers = audit(problem, result.w, options.monte_carlo, options.seed), result.receivers
+    if receivers is not None and outage.receivers is not None:
+        receivers = tuple(replace(each, outage=own) for each, own in zip(receivers, outage.receivers, strict=True))
+    return replace(result, outage=replace(outage, receivers=None), receivers=receivers)

@@ -1,0 +1,1 @@
+"""The rules for single fields: how each may be written, and the limits on its value."""
