@@ -4,7 +4,6 @@ This only sorts fields into the library's arguments: the library validates their
 and so does the `[]` that MATLAB writes for an optional field without a value.
 """
 
-import dataclasses
 from collections.abc import Collection
 from typing import Any
 
@@ -14,20 +13,15 @@ from relay_opt.calls.highest_snr import with_shared_target
 from relay_opt.errors import InvalidInput, RelayOptError
 from relay_opt.inputs import values
 from relay_opt.options import MonteCarlo, Options
-from relay_opt.problem import Network, Problem
+from relay_opt.problem import Network, Problem, field_names
 
 Document = dict[str, Any]
 
 
-def names_of(record: type) -> tuple[str, ...]:
-    """The fields that a record of the library takes."""
-    return tuple(field.name for field in dataclasses.fields(record) if field.init)
-
-
-_NETWORK = names_of(Network)
-_PROBLEM = names_of(Problem)
-_OPTIONS = ("method", *names_of(Options))
-_AUDIT = names_of(MonteCarlo)
+_NETWORK = field_names(Network)
+_PROBLEM = field_names(Problem)
+_OPTIONS = ("method", *field_names(Options))
+_AUDIT = field_names(MonteCarlo)
 _TARGETS = ("snr_target_db", "snr_target")
 IGNORED_BY_OUTAGE = ("relay_power_limit", "relay_gain_limit")
 _ABSENT_IF_EMPTY = frozenset(

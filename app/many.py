@@ -19,6 +19,7 @@ from relay_opt.errors import InvalidInput, RelayOptError
 from relay_opt.inputs import values
 from relay_opt.inputs.values import ComplexArray
 from relay_opt.options import Options
+from relay_opt.problem import field_names
 
 from . import jobs
 from .jobs import Document
@@ -26,7 +27,7 @@ from .jobs import Document
 MAX_ROWS = 100_000
 MAX_ENTRIES = 1_000_000  # rows times relays, which keeps an answer below 50 MB
 
-FIELDS = frozenset((*LINK_FIELDS, "method", *jobs.names_of(Options))) - {"include_matrix"}
+FIELDS = frozenset((*LINK_FIELDS, "method", *field_names(Options))) - {"include_matrix"}
 
 Faults = dict[int, InvalidInput]
 

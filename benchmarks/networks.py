@@ -13,7 +13,7 @@ import relay_opt
 from benchmarks.memory import read_bytes
 from benchmarks.workload import design, duration, each_timed, excess_db, heading, powers, row
 from relay_opt.methods.tangent.search import find
-from relay_opt.scaling import links_of
+from relay_opt.scaling import scale
 from tests.relay_opt.network_model import counted_outages, network
 from tests.relay_opt.signal_model import gaussian
 
@@ -35,9 +35,9 @@ def networks(channels, setting):
 
 
 def best_of_random_starts(fields):
-    links, rng = links_of(relay_opt.Problem(**fields)), np.random.default_rng(0)
-    found = filter(None, (find(links, start=z) for z in 0.3 * gaussian(rng, STARTS, links[0].relays)))
-    return min((links[0].unit * np.vdot(each.z, each.z).real for each in found), default=math.inf)
+    network, rng = scale(relay_opt.Problem(**fields).system), np.random.default_rng(0)
+    found = filter(None, (find(network, start=z) for z in 0.3 * gaussian(rng, STARTS, network.relays)))
+    return min((network.unit * np.vdot(each.z, each.z).real for each in found), default=math.inf)
 
 
 def worst_share(problems, results):

@@ -13,7 +13,7 @@ from relay_opt.methods.convex.forms import Cones, GeneralForm
 from relay_opt.methods.convex.forms.base import real_embedding, symmetric_basis, triangle_order
 from relay_opt.methods.convex.relaxation import Convex
 from relay_opt.problem import Problem
-from relay_opt.scaling import links_of
+from relay_opt.scaling import scale
 
 # Clarabel's tolerances are absolute, so a best φ below this is found again at the power that brings it to 1.
 _FAINT = 1e-3
@@ -43,26 +43,25 @@ def solve(problem: Problem, method: str = "m4", solver: str = "CLARABEL") -> Ref
     convex = plan(problem, method, {})[0][0].solve
     if not isinstance(convex, Convex):
         raise InvalidInput("method", "has no relaxation")
-    links = links_of(problem)
-    link = links[0]
-    if not len(link.f):
+    network = scale(problem.system)
+    if not network.columns:
         return Reference(math.inf, 0.0)
-    model = _Model([GeneralForm(each, convex.constraint(each.outage)).cones() for each in links], solver)
-    power = model.diagonal[: link.relays].sum(axis=0) @ model.x
-    if link.caps is None and not link.direct:
+    model = _Model([GeneralForm(each, convex.constraint(each.outage)).cones() for each in network.links], solver)
+    power = model.diagonal[: network.relays].sum(axis=0) @ model.x
+    if network.caps is None and not network.direct:
         spent, best = 1.0, model.optimum(cp.Maximize(model.value), [power == 1])
         if 0 < best < _FAINT and solver == "CLARABEL":
             spent = 1 / best
             best = model.optimum(cp.Maximize(model.value), [power == spent], **_CAREFUL)
-        return Reference(link.unit * spent / best if best > 0 else math.inf, model.seconds)
-    if link.caps is not None and link.relays:
-        model.rules.append(model.diagonal[: link.relays] @ model.x <= link.caps)
-    if link.direct:
+        return Reference(network.unit * spent / best if best > 0 else math.inf, model.seconds)
+    if network.caps is not None and network.relays:
+        model.rules.append(model.diagonal[: network.relays] @ model.x <= network.caps)
+    if network.direct:
         model.rules.append(model.diagonal[-1] @ model.x == 1)
     if model.optimum(cp.Maximize(cp.minimum(model.value, 2)), []) < 1:
         return Reference(math.inf, model.seconds)
     least = model.optimum(cp.Minimize(power), [model.value >= 1])
-    return Reference(link.unit * max(least, 0.0), model.seconds)
+    return Reference(network.unit * max(least, 0.0), model.seconds)
 
 
 class _Model:

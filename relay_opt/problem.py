@@ -6,26 +6,36 @@ s_j has power `source_power`, n has variances `relay_noise_var`, and v_k has var
 channels are the estimates plus independent, zero-mean, circular Gaussian errors. Receiver k wants one source, and the
 others interfere.
 
-The fields say what was given. `first_hops`, `second_hops` and `goals` say what it means, with one entry for each source
-or receiver and the defaults filled in, so a single link is the case of one of each.
+The fields say what was given, in any spelling that `inputs` takes. `system` says what it means, in typed values.
 """
 
 import dataclasses
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import KeysView, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
-from relay_opt.inputs import caps, values
+from relay_opt.inputs import values
 from relay_opt.inputs.covariance import HopError
 from relay_opt.inputs.values import ComplexArray, RealArray
-from relay_opt.kernels import metrics
-from relay_opt.model import hops, records
-from relay_opt.model.nodes import ALTERNATIVES, FirstHop, Goal, SecondHop
+from relay_opt.model import hops
+from relay_opt.model.nodes import ALTERNATIVES
+from relay_opt.model.system import FirstHop, Goal, Path, SecondHop, System
 
-G_CONVENTIONS = ("hermitian", "transpose")
+_Value = TypeVar("_Value")
+
+
+class _FromSystem(Generic[_Value]):
+    """An attribute that a network has from its `system`, which documents it."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, network: "Network | None", owner: type) -> _Value:
+        return self if network is None else getattr(network.system, self._name)  # type: ignore[return-value]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -55,58 +65,35 @@ class Network:
     receivers: Any = None
     direct: Any = None
     direct_error_var: Any = None
-    relays: int = field(init=False, repr=False)
-    first_hops: tuple[FirstHop, ...] = field(init=False, repr=False)
-    second_hops: tuple[SecondHop, ...] = field(init=False, repr=False)
-    plain: bool = field(init=False, repr=False)  # one link, with independent errors and no direct path
+    system: System = field(init=False, repr=False)
+    _HAS_GOALS: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        store = self.__dict__
-        store["g_convention"] = values.choice(self.g_convention, "g_convention", G_CONVENTIONS)
-        first_hops = store["first_hops"] = hops.first_hops(store)
-        relays = store["relays"] = len(first_hops[0].f)
-        second_hops = store["second_hops"] = hops.second_hops(store, relays, len(first_hops))
-        store["plain"] = (
-            len(first_hops) == 1 == len(second_hops)
-            and first_hops[0].error.root is second_hops[0].error.root is None
-            and (second_hops[0].direct is None or not self.has_direct_path)
-        )
-        store["relay_noise_var"] = values.powers(self.relay_noise_var, "relay_noise_var", relays)
-        for name in ("relay_power_limit", "relay_gain_limit"):
-            if store[name] is not None:
-                store[name] = caps.read(store[name], name, relays)
+        self.__dict__["system"] = hops.read(self.__dict__, self._HAS_GOALS)
 
     @classmethod
     def read(cls, given: Mapping[str, Any]) -> Self:
         """An instance from a mapping of its fields. An unknown or a missing one is `InvalidInput` too."""
-        values.known_fields(given, {name: None for name, item in cls.__dataclass_fields__.items() if item.init})
+        values.known_fields(given, field_names(cls))
         return cls(**given)
 
     def given(self, kind: "type[Network] | None" = None) -> dict[str, Any]:
         """The fields that build this again, or those of them that `kind` has."""
-        return {item.name: getattr(self, item.name) for item in dataclasses.fields(kind or self) if item.init}
+        return {name: getattr(self, name) for name in field_names(kind or type(self))}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle forgets that an array is read-only, and the kernels would compile again for a writable one."""
         return self.read, (self.given(),)
 
-    @property
-    def single_link(self) -> bool:
-        """Whether there is one source and one receiver, with or without a direct path."""
-        return len(self.first_hops) == 1 == len(self.second_hops)
-
-    @property
-    def has_direct_path(self) -> bool:
-        """Whether any receiver hears a source past the relays."""
-        for hop in self.second_hops:
-            if hop.direct is not None and hop.direct_var is not None and (hop.direct.any() or hop.direct_var.any()):
-                return True
-        return False
-
-    @property
-    def correlated(self) -> bool:
-        """Whether any hop's error has a covariance that is not diagonal. That needs one source."""
-        return self.first_hops[0].error.root is not None or any(hop.error.root is not None for hop in self.second_hops)
+    relays = _FromSystem[int]()
+    first_hops = _FromSystem[tuple[FirstHop, ...]]()
+    second_hops = _FromSystem[tuple[SecondHop, ...]]()
+    plain = _FromSystem[bool]()
+    single_link = _FromSystem[bool]()
+    has_direct_path = _FromSystem[bool]()
+    correlated = _FromSystem[bool]()
+    received_power = _FromSystem[RealArray]()
+    power_caps = _FromSystem[RealArray | None]()
 
     @property
     def f_error(self) -> HopError:
@@ -123,44 +110,9 @@ class Network:
         """What multiplies each relay's output on its way to the first receiver: conj(g), or g under `transpose`."""
         return self.second_hops[0].forward
 
-    @property
-    def received_power(self) -> RealArray:
-        """Each relay's mean input power D, so that relay l transmits D_l |w_l|²."""
-        total = self.relay_noise_var
-        for hop in self.first_hops[1:]:
-            total = total + hop.mean_power
-            total.setflags(write=False)
-        first = self.first_hops[0]
-        received = np.empty(self.relays)
-        metrics.receive(first.f, first.error.variance, first.power, total, received)
-        return received
-
-    @property
-    def power_caps(self) -> RealArray | None:
-        """The most that each relay may transmit under both kinds of limit, or None if there is no limit."""
-        power, gain = self.relay_power_limit, self.relay_gain_limit
-        if gain is not None:
-            received = self.received_power
-            by_gain = np.where(received > 0, received, 1) * gain**2
-            power = by_gain if power is None else np.minimum(power, by_gain)
-        return None if power is None or np.isinf(power).all() else power
-
     def nominal_snrs(self, w: ComplexArray) -> list[float]:
         """Each receiver's linear SINR under `w`, if the estimates are exact."""
-        ratios = []
-        if type(w) is not np.ndarray or w.shape != (self.relays,) or w.dtype != complex or not w.flags.carray:
-            w = np.full(self.relays, w, complex)
-        for hop in self.second_hops:
-            signal, rest = 0.0, 0.0
-            for at, first in enumerate(self.first_hops):
-                direct = 0j if hop.direct is None else complex(hop.direct[at])
-                gain, noise = metrics.hear(w, first.f, hop.forward, direct, self.relay_noise_var)
-                if at == hop.source:
-                    signal, rest = first.power * gain, rest + noise
-                else:
-                    rest += first.power * gain
-            ratios.append(signal / (rest + hop.noise))
-        return ratios
+        return self.system.nominal_snrs(np.full(self.relays, w, complex))
 
     def nominal_snr(self, w: ComplexArray) -> float:
         """The linear SNR that `w` gives if the estimates are exact. Of several receivers', the lowest."""
@@ -182,16 +134,11 @@ class Network:
             if listed is not None
         }
 
-    def place_of(self, name: str, receiver: int = 0) -> tuple[str | int, ...]:
+    def place_of(self, name: str, receiver: int = 0) -> Path:
         """The path to the value of `name` that holds for `receiver`, or for the source that it wants."""
-        for kind, at in (("sources", self.second_hops[receiver].source), ("receivers", receiver)):
-            listed = getattr(self, kind)
-            if listed is not None and getattr(listed[at], name, None) is not None:
-                return (kind, at, name)
-        return (name,)
+        return self.system.place_of(name, receiver)
 
 
-@records.quick
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Problem(Network):
     """A network with its goal: Pr{SINR ≤ target} ≤ `max_outage`, for each receiver.
@@ -202,16 +149,24 @@ class Problem(Network):
     snr_target_db: float | None = None
     snr_target: float | None = None
     max_outage: float | None = None
-    goals: tuple[Goal, ...] = field(init=False, repr=False)
+    _HAS_GOALS: ClassVar[bool] = True
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self.__dict__["goals"] = hops.goals(self.__dict__)
+    goals = _FromSystem[tuple[Goal, ...]]()
 
     @property
     def linear_target(self) -> float:
         """The first receiver's target, as a ratio."""
         return self.goals[0].target
+
+
+def field_names(record: type) -> KeysView[str]:
+    """The fields that a dataclass takes, in order."""
+    return _field_names(record)
+
+
+@functools.cache
+def _field_names(record: Any) -> KeysView[str]:
+    return dict.fromkeys(item.name for item in dataclasses.fields(record) if item.init).keys()
 
 
 def overriding(changes: dict[str, Any]) -> dict[str, Any]:

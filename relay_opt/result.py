@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from relay_opt.errors import RelayOptError
 from relay_opt.inputs.values import ComplexArray, RealArray
-from relay_opt.model import records
 
 Status = Literal["solved", "infeasible", "no_beamformer"]
 Guarantee = Literal["proven", "approximate", "statistical", "none"]
@@ -105,7 +104,6 @@ class Attempt(_Record):
     status: Status
 
 
-@records.quick
 @dataclass(frozen=True, eq=False)
 class Result(_Record):
     """A design. Relay l multiplies what it receives by `w[l]`. Unless `solved`, w and the powers are None.

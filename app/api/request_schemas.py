@@ -10,8 +10,9 @@ import relay_opt
 from relay_opt import actual
 from relay_opt.calls.many.rows import REAL_FIELDS
 from relay_opt.inputs import limits
+from relay_opt.model.hops import G_CONVENTIONS
 from relay_opt.options import ESTIMATORS, MonteCarlo, Options
-from relay_opt.problem import G_CONVENTIONS, from_db
+from relay_opt.problem import field_names, from_db
 
 from .. import jobs, many
 from ..fields import FIELDS
@@ -83,8 +84,8 @@ def _model(title: str, meaning: str, names: Collection[str], required: Collectio
     return create_model(title, __base__=_Closed, __doc__=meaning, **fields)
 
 
-Source = _model("Source", "One of several sources.", jobs.names_of(relay_opt.Source), ["f"])
-Receiver = _model("Receiver", "One of several receivers.", jobs.names_of(relay_opt.Receiver), ["g"])
+Source = _model("Source", "One of several sources.", field_names(relay_opt.Source), ["f"])
+Receiver = _model("Receiver", "One of several receivers.", field_names(relay_opt.Receiver), ["g"])
 _TYPES["sources"] = _some(Source, limits.MAX_SOURCES) | Source
 _TYPES["receivers"] = _some(Receiver, limits.MAX_RECEIVERS) | Receiver
 
@@ -101,7 +102,7 @@ Actual = _TYPES["actual"] = _model(
     (*actual.ACTUAL_FIELDS, *actual.NODE_FIELDS),
     **_ACTUAL_NODES,
 )
-Audit = _TYPES["audit"] = _model("Audit", "A Monte Carlo estimate of the outage.", jobs.names_of(MonteCarlo))
+Audit = _TYPES["audit"] = _model("Audit", "A Monte Carlo estimate of the outage.", field_names(MonteCarlo))
 
 DesignRequest = _model("DesignRequest", "A network and its goal.", jobs.DESIGN_FIELDS, ["relay_noise_var"])
 MaxSnrRequest = _model(

@@ -222,6 +222,8 @@ class Method(_Described):
     """What it does."""
     choose_when: str
     """When it is the right choice."""
+    takes: list[str]
+    """The fields of the network and its goal that it honours. Any other is refused."""
     limits: dict[str, Any]
     """The numbers of relays and the outage probabilities that it takes."""
 

@@ -13,7 +13,7 @@ from relay_opt.options import Options
 from relay_opt.outage import audit
 from relay_opt.problem import Problem
 from relay_opt.result import Attempt, Result
-from relay_opt.scaling import links_of
+from relay_opt.scaling import scale
 
 _Result = TypeVar("_Result", bound=Result)
 _attempt = functools.cache(Attempt)
@@ -68,15 +68,15 @@ def plan(problem: Problem, method: str, options: dict[str, Any]) -> tuple[list[M
 def run(problem: Problem, methods: list[Method], options: Options) -> Result:
     """`design` for a request that `plan` has accepted."""
     started = time.perf_counter()
-    links = links_of(problem)
+    network = scale(problem.system)
     attempts = []
     for method in methods:
         deadline.check()
-        outcome = method.solve(links, options)
+        outcome = method.solve(network, options)
         attempts.append(_attempt(method.name, outcome.status))
         if outcome.status == "solved":
             break
-    fields = metrics.of_design(problem, outcome.w, outcome.certificates)
+    fields = metrics.of_design(problem.system, outcome.w, outcome.certificates)
     seconds = time.perf_counter() - started
     result = Result(
         status=outcome.status,

@@ -30,7 +30,7 @@ def _loop(solve: Solver) -> Callable[..., None]:
         relay_powers: RealArray,
         numbers: RealArray,
     ) -> None:
-        """Each array has one row a link. `numbers` take the power, the nominal SNR, and the solver's first number."""
+        """Each array has one row a link. `numbers` take the power, the nominal SNR, and the verdict's bound."""
         rows, to_weights = np.empty((5, f.shape[1])), np.empty(f.shape[1], np.complex128)
         for at in range(len(f)):
             power, floor = source_power[at], receiver_noise[at]
@@ -40,12 +40,12 @@ def _loop(solve: Solver) -> Callable[..., None]:
             verdicts[at] = single_link.OPEN
             if fault or active < f.shape[1]:
                 continue
-            found, numbers[at, 2], _, _ = solve(rows, to_weights, settings[at], w[at])
+            answer = solve(rows, to_weights, settings[at], w[at])
+            found, numbers[at, 2] = answer.status, answer.bound
             if found == single_link.SOLVED:
                 metrics.receive(f[at], f_var[at], power, noise[at], relay_powers[at])
                 numbers[at, 0] = metrics.spend(w[at], relay_powers[at])
-                gain, passed = metrics.hear(w[at], f[at], forward[at], 0j, noise[at])
-                numbers[at, 1] = power * gain / (passed + floor)
+                numbers[at, 1] = metrics.snr(w[at], f[at], forward[at], power, noise[at], floor)
                 if not (0 < numbers[at, 0] < np.inf and 0 < numbers[at, 1] < np.inf):
                     continue
             verdicts[at] = found

@@ -23,13 +23,13 @@ def spend(w: ComplexArray, powers: RealArray) -> float:
 
 
 @kernel(_nrt=False)
-def hear(
-    w: ComplexArray, f: ComplexArray, forward: ComplexArray, direct: complex, noise: RealArray
-) -> tuple[float, float]:
-    """At a receiver, if the estimates are exact: the power gain from one source, and the relays' noise."""
-    gain, passed = direct, 0.0
+def snr(
+    w: ComplexArray, f: ComplexArray, forward: ComplexArray, power: float, noise: RealArray, receiver_noise: float
+) -> float:
+    """The SNR of one link with no direct path, if the estimates are exact."""
+    gain, passed = 0j, 0.0
     for i in range(len(w)):
         through = w[i] * forward[i]
         gain += through * f[i]
         passed += (through.real * through.real + through.imag * through.imag) * noise[i]
-    return gain.real * gain.real + gain.imag * gain.imag, passed
+    return power * (gain.real * gain.real + gain.imag * gain.imag) / (passed + receiver_noise)

@@ -1,4 +1,4 @@
-"""The arithmetic of `scaling.links_of`, which says what the scaled units are."""
+"""The arithmetic of `scaling.scale`. `scaling.network` says what the scaled units are."""
 
 import math
 

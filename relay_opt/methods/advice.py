@@ -1,6 +1,5 @@
 """The messages that come with each status: what happened, and what to try."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 
 from relay_opt.problem import to_db
 from relay_opt.result import Certificate
-from relay_opt.scaling import Link
+from relay_opt.scaling import ScaledNetwork
 
 ON_THE_EDGE = (
     "The request lies on the edge of feasibility, to within the solver's accuracy. "
@@ -35,9 +34,9 @@ def certified(certificate: Certificate) -> str:
     return f"The outage of w is at most {bound}, at {certificate.confidence:.1%} confidence."
 
 
-def all_certified(links: Sequence[Link], certificates: Sequence[Certificate], silent: bool) -> str:
+def all_certified(certificates: Sequence[Certificate], silent: bool) -> str:
     """For one certificate a link. The relays are `silent` if w is 0."""
-    if len(links) == 1:
+    if len(certificates) == 1:
         message = certified(certificates[0])
     elif any(each.samples for each in certificates):
         confidence = min(each.confidence for each in certificates)
@@ -47,36 +46,36 @@ def all_certified(links: Sequence[Link], certificates: Sequence[Certificate], si
     return f"{DIRECT_IS_ENOUGH} {message}" if silent else message
 
 
-def _receiver(link: Link) -> str:
-    return "the receiver" if link.problem.receivers is None else f"receivers[{link.receiver}]"
+def _receiver(network: ScaledNetwork) -> str:
+    return f"receivers[{network.link.receiver}]" if network.system.lists_receivers else "the receiver"
 
 
-def outage_floor(link: Link, cause: str, remedy: str, floor: float) -> str:
-    where = "" if link.problem.single_link else f" at {_receiver(link)}, even without interference"
+def outage_floor(network: ScaledNetwork, cause: str, remedy: str, floor: float) -> str:
+    where = "" if network.system.single_link else f" at {_receiver(network)}, even without interference"
     return (
         f"No weights meet max_outage{where}: {cause} an outage of at least {0.995 * floor:.3g}. "
-        f"{_switched_off(link)}Lower the SNR target{_ceiling_note(_snr_ceiling(link))}, or {remedy}."
+        f"{_switched_off(network)}Lower the SNR target{_ceiling_note(_snr_ceiling(network))}, or {remedy}."
     )
 
 
 NOT_FOUND = "No weights were found that meet max_outage, with no proof that none exist."
 
 
-def no_path(link: Link) -> str:
-    limit = link.problem.power_caps
-    cause = "a dead link" if limit is None or limit.all() else f"a dead link or a {limit_names(link)} of 0"
-    return f"No signal can reach {_receiver(link)}: every relay has {cause}. Check the channels, or add a relay."
+def no_path(network: ScaledNetwork) -> str:
+    limit = network.system.power_caps
+    cause = "a dead link" if limit is None or limit.all() else f"a dead link or a {limit_names(network)} of 0"
+    return f"No signal can reach {_receiver(network)}: every relay has {cause}. Check the channels, or add a relay."
 
 
-def infeasible(link: Link, method: str, enough: float | None) -> str:
+def infeasible(network: ScaledNetwork, method: str, enough: float | None) -> str:
     """`enough` is a `max_outage` that the method can meet on this channel, if one is known."""
-    return f"No weights meet the {method} constraint, at any power. {remedies(link, enough, method)}"
+    return f"No weights meet the {method} constraint, at any power. {remedies(network, enough, method)}"
 
 
-def unproven(link: Link, method: str, enough: float | None) -> str:
+def unproven(network: ScaledNetwork, method: str, enough: float | None) -> str:
     return (
-        f"No weights were found that meet the {method} constraint, and {link.relays} relays are too many to prove "
-        f"that none exist. {remedies(link, enough, method)}"
+        f"No weights were found that meet the {method} constraint, and {network.relays} relays are too many to prove "
+        f"that none exist. {remedies(network, enough, method)}"
     )
 
 
@@ -87,45 +86,44 @@ def no_beamformer(method: str) -> str:
     )
 
 
-def capped(link: Link, method: str, free: NDArray[Any], proven: bool = True) -> str:
+def capped(network: ScaledNetwork, method: str, free: NDArray[Any], proven: bool = True) -> str:
     """`free` holds the factors of the design without power limits."""
-    assert link.caps is not None
-    excess = ((abs(free) ** 2).sum(axis=0) / link.caps).max()
+    assert network.caps is not None
+    excess = ((abs(free) ** 2).sum(axis=0) / network.caps).max()
     verdict = "is what makes this request infeasible" if proven else "is what kept weights from being found"
     return (
-        f"{limit_names(link)} {verdict}: {method} has a solution without the limits. "
+        f"{limit_names(network)} {verdict}: {method} has a solution without the limits. "
         f"Raise the limits by {_round_up(to_db(max(excess, 1.001)))} dB, or lower the SNR target."
     )
 
 
-def limit_names(link: Link) -> str:
+def limit_names(network: ScaledNetwork) -> str:
     """The fields that cap the relays."""
-    given = (name for name in ("relay_power_limit", "relay_gain_limit") if getattr(link.problem, name) is not None)
+    given = (name for name in ("relay_power_limit", "relay_gain_limit") if getattr(network.system, name) is not None)
     return " or ".join(given)
 
 
 DIRECT_IS_ENOUGH = "The direct paths are enough, so the relays stay silent."
 
 
-def diagnosis(links: Sequence[Link], method: str, served: Callable[[Sequence[Link]], bool]) -> str:
+def diagnosis(network: ScaledNetwork, method: str, served: Callable[[ScaledNetwork], bool]) -> str:
     """Why `method` cannot serve a network or a link with a direct path, and what to try.
 
     `served` says whether it finds a design, or a feasible relaxation, for an easier network. It may be rough.
     """
-    first = links[0]
-    if first.caps is not None and served([dataclasses.replace(link, caps=None) for link in links]):
+    if network.caps is not None and served(network.without_caps()):
         return (
-            f"{limit_names(first)} is the cause: {method} has a solution without the limits. "
+            f"{limit_names(network)} is the cause: {method} has a solution without the limits. "
             "Raise them, or lower the SNR target."
         )
-    if first.problem.single_link:
-        return remedies(first, None, method)
-    for link in links:
-        alone = link.alone()
-        if not (len(alone.f) and served([alone])):
-            cause = f"Even on its own and with no interference, {_receiver(link)} cannot be served by {method}."
+    if network.single_link:
+        return remedies(network, None, method)
+    for link in network.links:
+        alone = network.alone(link)
+        if not (alone.columns and served(alone)):
+            cause = f"Even on its own and with no interference, {_receiver(alone)} cannot be served by {method}."
             return f"{cause} {remedies(alone, None, method)}"
-    if first.others is None:
+    if len(network.system.first_hops) == 1:
         cause = "Each receiver can be served on its own, but one w does not suit them all."
     else:
         cause = "Interference is the cause: each receiver could be served if the other sources were silent."
@@ -138,22 +136,22 @@ def try_another(method: str) -> str:
     return " Method tangent serves many channels that this one refuses, with a proof."
 
 
-def remedies(link: Link, enough: float | None, method: str) -> str:
+def remedies(network: ScaledNetwork, enough: float | None, method: str) -> str:
     """What to change in a request that fails whatever the power."""
-    return _switched_off(link) + _other_remedies(link, enough, method)
+    return _switched_off(network) + _other_remedies(network, enough, method)
 
 
-def _switched_off(link: Link) -> str:
-    limit = link.problem.power_caps
+def _switched_off(network: ScaledNetwork) -> str:
+    limit = network.system.power_caps
     off = 0 if limit is None else len(limit) - np.count_nonzero(limit)
-    return f"{limit_names(link)} is 0 for {off} of the relays, which may be the cause. " if off else ""
+    return f"{limit_names(network)} is 0 for {off} of the relays, which may be the cause. " if off else ""
 
 
-def _other_remedies(link: Link, enough: float | None, method: str) -> str:
-    ceiling = _snr_ceiling(link)
-    if not link.f.dot(link.g):
+def _other_remedies(network: ScaledNetwork, enough: float | None, method: str) -> str:
+    ceiling = _snr_ceiling(network)
+    if not network.link.f.dot(network.link.g):
         return "No relay has a nonzero estimate on both hops. Check the channels, or add a relay."
-    if ceiling <= link.problem.goals[link.receiver].target * (1 + 1e-9):
+    if ceiling <= network.system.goals[network.link.receiver].target * (1 + 1e-9):
         return (
             f"Relay noise puts the SNR ceiling at {to_db(ceiling):.2f} dB even without channel errors: "
             "lower the SNR target below that, or add relays."
@@ -169,16 +167,16 @@ def _ceiling_note(ceiling: float) -> str:
     return f" (its ceiling without channel errors is {to_db(ceiling):.2f} dB)" if 0 < ceiling < math.inf else ""
 
 
-def _snr_ceiling(link: Link) -> float:
+def _snr_ceiling(network: ScaledNetwork) -> float:
     """The SNR that the relays approach at infinite power without channel errors: Σ P|f|²/σ² over live second hops.
 
     A direct path adds its own SNR.
     """
-    columns = zip(link.f.tolist(), link.g.tolist(), link.noise.tolist(), strict=True)
+    columns = zip(network.link.f.tolist(), network.link.g.tolist(), network.link.noise.tolist(), strict=True)
     parts = [(f * f / noise if noise else math.inf) if f and g else 0.0 for f, g, noise in columns]
-    if link.direct:
-        parts[-1] = link.f[-1] ** 2
-    return link.problem.goals[link.receiver].target * sum(parts)
+    if network.direct:
+        parts[-1] = network.link.f[-1] ** 2
+    return network.system.goals[network.link.receiver].target * sum(parts)
 
 
 def _round_up(value: float) -> str:

@@ -11,14 +11,23 @@ from relay_opt.errors import InvalidInput
 from relay_opt.inputs import limits
 from relay_opt.inputs.values import ComplexArray
 from relay_opt.kernels import single_link
-from relay_opt.kernels.single_link import Solver
+from relay_opt.kernels.single_link import Solver, Verdict
 from relay_opt.methods.convex.solvers.relaxed import CAP_MARGIN
+from relay_opt.model.system import Path, System
 from relay_opt.options import Options
-from relay_opt.problem import Problem
+from relay_opt.problem import Problem, field_names
 from relay_opt.result import Certificate, Guarantee, Randomization, Relaxation, Status
-from relay_opt.scaling import Link
+from relay_opt.scaling import ScaledNetwork
 
-_OPEN = (single_link.OPEN, 0.0, 0.0, 0.0)
+_OPEN = Verdict(single_link.OPEN, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+# The fields that the scaled network expresses in full, so that a method honours them by solving for it.
+NETWORK_FIELDS = (
+    *("f", "f_error_var", "f_error_cov", "source_power", "sources"),
+    *("g", "g_error_var", "g_error_cov", "g_convention", "receiver_noise_var", "receivers"),
+    *("direct", "direct_error_var", "relay_noise_var", "relay_power_limit", "relay_gain_limit"),
+    *("snr_target_db", "snr_target", "max_outage"),
+)
 
 
 @dataclass(slots=True, eq=False)
@@ -43,32 +52,35 @@ class Compiled:
         self.solver, self.certifies = solver, certifies
         self.settings = functools.lru_cache(64)(lambda outage: np.array(settings(outage), float))
 
-    def __call__(self, link: Link) -> tuple[single_link.Verdict, ComplexArray]:
+    def __call__(self, network: ScaledNetwork) -> tuple[Verdict, ComplexArray]:
         """The solver's verdict, and w if that is `SOLVED`. It is `OPEN` if the link is not plain, or a cap binds."""
-        w = np.empty(len(link.to_weights), complex)
-        if link.rows is None:
+        to_weights, caps = network.to_weights, network.caps
+        w = np.empty(len(to_weights), complex)
+        if network.rows is None:
             return _OPEN, w
-        verdict = self.solver(link.rows, link.to_weights, self.settings(link.outage), w)
-        if verdict[0] != single_link.SOLVED:
+        verdict = self.solver(network.rows, to_weights, self.settings(network.link.outage), w)
+        if verdict.status != single_link.SOLVED:
             return verdict, w
-        if link.caps is not None and (abs(w / link.to_weights) ** 2 > link.caps * (1 - CAP_MARGIN)).any():
+        if caps is not None and (abs(w / to_weights) ** 2 > caps * (1 - CAP_MARGIN)).any():
             return _OPEN, w
-        return verdict, link.among_all(w)
+        return verdict, network.among_all(w)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
     """A way to design weights, with what it promises and the largest requests that it takes.
 
-    `solve(links, options)` takes the scaled network. It follows the verdict of `compiled`, if there is one, on a plain
-    link. A network, in the limits, has several sources or receivers.
+    `takes` lists the fields of a `Problem` that it honours, and any other is refused. `solve(network, options)` takes
+    the scaled network. It follows the verdict of `compiled`, if there is one, on a plain link. A network, in the
+    limits, has several sources or receivers.
     """
 
     name: str
     guarantee: Guarantee
     summary: str
     choose_when: str
-    solve: Callable[[Sequence[Link], Options], Outcome]
+    solve: Callable[[ScaledNetwork, Options], Outcome]
+    takes: tuple[str, ...] = NETWORK_FIELDS
     compiled: Compiled | None = None
     max_relays: int = limits.MAX_RELAYS
     max_relays_with_covariances: int = 16
@@ -81,34 +93,54 @@ class Method:
     max_outage: float = 1.0
 
     def admit(self, problem: Problem) -> None:
-        """Refuse a problem that is past this method's limits."""
-        for at, goal in enumerate(problem.goals):
+        """Refuse a problem that has a field which this method does not take, or that is past its limits."""
+        own_fields = problem.system.own_fields
+        for name in self._not_taken:
+            if getattr(problem, name) is not None:
+                raise self._refusal((name,))
+        for path in sorted(own_fields) if own_fields and self._not_taken else ():
+            if path[-1] in self._not_taken:
+                raise self._refusal(path)
+        self.check_limits(problem.system)
+
+    @functools.cached_property
+    def _not_taken(self) -> tuple[str, ...]:
+        return tuple(name for name in field_names(Problem) if name not in self.takes)
+
+    def _refusal(self, path: Path) -> InvalidInput:
+        others = [method.name for method in METHODS.values() if path[-1] in method.takes and method.name != self.name]
+        remedy = f"use {' or '.join(others)}" if others else "no method takes it"
+        return InvalidInput(path, f"is not taken by the method {self.name}; {remedy}")
+
+    def check_limits(self, system: System) -> None:
+        """Refuse a system that is past this method's limits."""
+        for at, goal in enumerate(system.goals):
             if goal.max_outage is None:
                 raise InvalidInput("max_outage", "is required")
             if not self.min_outage <= goal.max_outage <= self.max_outage:
                 cause = f"must be from {self.min_outage:g} to {self.max_outage:g} for {self.name}"
-                raise InvalidInput(problem.place_of("max_outage", at), cause)
-        if problem.plain and problem.relays <= self.max_relays:
+                raise InvalidInput(system.place_of("max_outage", at), cause)
+        if system.plain and system.relays <= self.max_relays:
             return
         cases = [(self.max_relays, "")]
-        if problem.correlated:
+        if system.correlated:
             cases.append((self.max_relays_with_covariances, " with correlated errors"))
-        if problem.has_direct_path:
+        if system.has_direct_path:
             cases.append((self.max_relays_with_direct_path, " with a direct path"))
-        if not problem.single_link:
-            self._admit_nodes(problem)
+        if not system.single_link:
+            self._admit_nodes(system)
             cases.append((self.max_relays_in_networks, " with several sources or receivers"))
-            if problem.correlated:
+            if system.correlated:
                 cases.append((self.max_relays_in_networks_with_covariances, " with correlated errors and receivers"))
         most, case = min(cases)
-        if problem.relays > most:
-            cause = f"has {problem.relays} relays, past the limit of {most} for {self.name}{case}"
-            raise InvalidInput("f" if problem.sources is None else ("sources", 0, "f"), cause)
+        if system.relays > most:
+            cause = f"has {system.relays} relays, past the limit of {most} for {self.name}{case}"
+            raise InvalidInput(("sources", 0, "f") if ("sources", 0, "f") in system.own_fields else "f", cause)
 
-    def _admit_nodes(self, problem: Problem) -> None:
+    def _admit_nodes(self, system: System) -> None:
         for field, count, most in (
-            ("sources", len(problem.first_hops), self.max_sources),
-            ("receivers", len(problem.second_hops), self.max_receivers),
+            ("sources", len(system.first_hops), self.max_sources),
+            ("receivers", len(system.second_hops), self.max_receivers),
         ):
             if count > most:
                 raise InvalidInput(field, f"has {count} entries, past the limit of {most} for {self.name}")
@@ -117,4 +149,8 @@ class Method:
         """The method as `GET /methods` lists it."""
         about = ("name", "guarantee", "summary", "choose_when")
         bounds = {name: value for name, value in vars(self).items() if name.startswith(("max_", "min_"))}
-        return {name: getattr(self, name) for name in about} | {"limits": bounds}
+        return {name: getattr(self, name) for name in about} | {"takes": list(self.takes), "limits": bounds}
+
+
+# Every method by its name. `relay_opt.methods` fills this in.
+METHODS: dict[str, Method] = {}

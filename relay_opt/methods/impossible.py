@@ -1,19 +1,17 @@
 """Lower bounds on the outage that hold for every w, and so can prove a request infeasible."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from relay_opt.kernels import rice
 from relay_opt.methods import advice
-from relay_opt.scaling import Link
+from relay_opt.scaling import ScaledNetwork
 
 
-def reason(links: Sequence[Link]) -> str | None:
+def reason(network: ScaledNetwork) -> str | None:
     """Why no weights can serve every link, if that can be proven. Interference only adds to a link's outage."""
-    for link in links:
-        alone = link if link.problem.single_link else link.alone()
-        if not (alone.f.any() or alone.f_var.any()):
+    for link in network.links:
+        alone = network if network.single_link else network.alone(link)
+        if not (alone.link.f.any() or alone.link.f_var.any()):
             return advice.no_path(alone)
         if (floor := floor_from_relay_noise(alone)) > link.outage:
             return advice.outage_floor(alone, "relay noise and the first hop's error leave", "add relays", floor)
@@ -22,13 +20,14 @@ def reason(links: Sequence[Link]) -> str | None:
     return None
 
 
-def floor_from_relay_noise(link: Link) -> float:
+def floor_from_relay_noise(network: ScaledNetwork) -> float:
     """The least outage that the first hop alone leaves, at any power and whatever the second hop does.
 
     Given g, let t = z ⊙ g. An outage follows if the signal tᵀf is below the relay noise Σ noise |t|². A direct path
     counts as a relay whose noise is the receiver's. Correlated errors are first turned onto their own axes.
     """
-    f, f_var, noise = link.f, link.f_var, np.append(link.noise[:-1], 1) if link.direct else link.noise
+    link = network.link
+    f, f_var, noise = link.f, link.f_var, np.append(link.noise[:-1], 1) if network.direct else link.noise
     live = f * f + f_var > 0
     if link.f_root is not None and live.any() and noise[live].all():
         scale = np.sqrt(noise[live])
@@ -37,15 +36,16 @@ def floor_from_relay_noise(link: Link) -> float:
     return rice.least_outage(f, f_var, noise)
 
 
-def floor_from_caps(link: Link) -> float:
+def floor_from_caps(network: ScaledNetwork) -> float:
     """The least outage that the caps leave.
 
     The signal is at most Σ √cap |f g|, and must pass 1. By Chebyshev's inequality, that sum strays so far above its
     nominal value with probability at most (distance / shortfall)².
     """
-    if link.caps is None:
+    if network.caps is None:
         return 0.0
-    f, g, root = link.f, link.g, np.sqrt(np.append(link.caps, [1.0] * link.direct))
+    link = network.link
+    f, g, root = link.f, link.g, np.sqrt(np.append(network.caps, [1.0] * network.direct))
     nominal = root @ (f * g)
     # Each term is the root mean square error of one product f g, since E|g|² = 1.
     distance = root @ np.sqrt(link.f_var + f * f * link.g_var)

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_opt.inputs.values import RealArray
-from relay_opt.scaling import Link
 
 INSIDE = 1e-10  # weights aim this far inside a constraint and the caps, in relative terms
 SCALES = (1e-8, 1e-6, 1e-4, 1e-2, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)  # relative increases to try, in turn
@@ -16,13 +15,6 @@ SCALES = (1e-8, 1e-6, 1e-4, 1e-2, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)  # relative in
 def powers(z: NDArray[Any]) -> RealArray:
     """The power of each scaled weight."""
     return z * z if z.dtype.kind == "f" else z.real**2 + z.imag**2
-
-
-def cost(link: Link, z: NDArray[Any]) -> float:
-    """The power of the relays in `z`."""
-    if link.direct:
-        z = z[:-1]
-    return float(np.vdot(z, z).real)
 
 
 def clip(z: NDArray[Any], caps: RealArray | None) -> NDArray[Any]:

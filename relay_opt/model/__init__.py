@@ -1,1 +1,1 @@
-"""The parts of a `Network`: its sources and receivers, the limits on its relays, and what weights do in it."""
+"""The signal model as typed values: `System` and its hops, how they are read from a user's fields, and the SINR."""

@@ -1,18 +1,55 @@
-"""A network's fields, read into hops and goals. Without `sources` or `receivers`, the network is its own one node."""
+"""A network's fields, read into a `System`. Without `sources` or `receivers`, the network is its own one node."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from relay_opt.errors import InvalidInput
-from relay_opt.inputs import limits
+from relay_opt.inputs import caps, limits, values
 from relay_opt.inputs.covariance import HopError
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.model import nodes
-from relay_opt.model.nodes import Fields, FirstHop, Goal, Receiver, SecondHop, Source
+from relay_opt.model.nodes import Fields, Receiver, Source
+from relay_opt.model.system import FirstHop, Goal, Path, SecondHop, System
+
+G_CONVENTIONS = ("hermitian", "transpose")
+
+_NO_FIELDS: frozenset[Path] = frozenset()
 
 
-def first_hops(top: Fields) -> tuple[FirstHop, ...]:
-    """One for each source. `top` holds the network's fields, and takes their validated values."""
+def read(top: Fields, with_goals: bool) -> System:
+    """What the fields in `top` mean. Each is replaced there by its validated value."""
+    convention = top["g_convention"] = values.choice(top["g_convention"], "g_convention", G_CONVENTIONS)
+    firsts = _first_hops(top)
+    relays = len(firsts[0].f)
+    seconds = _second_hops(top, relays, len(firsts))
+    plain = (
+        len(firsts) == 1 == len(seconds)
+        and firsts[0].error.root is seconds[0].error.root is None
+        and (seconds[0].direct is None or not seconds[0].has_direct_path)
+    )
+    noise = top["relay_noise_var"] = values.powers(top["relay_noise_var"], "relay_noise_var", relays)
+    for name in ("relay_power_limit", "relay_gain_limit"):
+        if top[name] is not None:
+            top[name] = caps.read(top[name], name, relays)
+    goals = _goals(top) if with_goals else ()
+    listed = top["receivers"] is not None
+    own = _own_fields(top) if listed or top["sources"] is not None else _NO_FIELDS
+    power_limit, gain_limit = top["relay_power_limit"], top["relay_gain_limit"]
+    return System(relays, firsts, seconds, goals, noise, power_limit, gain_limit, convention, plain, listed, own)
+
+
+def _own_fields(top: Fields) -> frozenset[Path]:
+    return frozenset(
+        (kind, at, name)
+        for kind in ("sources", "receivers")
+        for at, node in enumerate(top[kind] or ())
+        for name, value in vars(node).items()
+        if value is not None
+    )
+
+
+def _first_hops(top: Fields) -> tuple[FirstHop, ...]:
+    """One for each source."""
     if top["sources"] is None:
         f = nodes.channel(top, "f", None)
         if top["g"] is None and top["receivers"] is None:  # a missing channel matters more than its error
@@ -42,7 +79,7 @@ def _first_hop(f: ComplexArray, error: HopError | None, power: float | None) -> 
     return FirstHop(f, error, power)
 
 
-def second_hops(top: Fields, relays: int, sources: int) -> tuple[SecondHop, ...]:
+def _second_hops(top: Fields, relays: int, sources: int) -> tuple[SecondHop, ...]:
     """One for each receiver."""
     listed = None
     if top["receivers"] is None:
@@ -99,8 +136,8 @@ def _second_hop(
     )
 
 
-def goals(top: Fields) -> tuple[Goal, ...]:
-    """One for each receiver, once `second_hops` has read them."""
+def _goals(top: Fields) -> tuple[Goal, ...]:
+    """One for each receiver, once `_second_hops` has read them."""
     target, outage = nodes.target(top), nodes.max_outage(top)
     if top["receivers"] is None:
         return (_goal(target, outage),)
@@ -123,7 +160,7 @@ def _refuse_stray_variance(variance: RealArray | None, has_path: bool) -> None:
         raise InvalidInput("direct_error_var", "needs direct; for a path that is all error, give it gains of 0")
 
 
-def _needs_one_source(path: tuple[str | int, ...]) -> InvalidInput:
+def _needs_one_source(path: Path) -> InvalidInput:
     return InvalidInput(path, "is not diagonal, and correlated errors work with one source only; give variances")
 
 

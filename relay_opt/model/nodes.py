@@ -1,4 +1,4 @@
-"""Sources and receivers: as the user gives them, and as hops, once the network's defaults are filled in."""
+"""Sources and receivers: as the user gives them, and the reader of each of their fields."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -11,7 +11,6 @@ from relay_opt.errors import InvalidInput
 from relay_opt.inputs import covariance, limits, values
 from relay_opt.inputs.covariance import HopError
 from relay_opt.inputs.values import ComplexArray, RealArray
-from relay_opt.kernels import metrics
 
 Fields = dict[str, Any]
 
@@ -46,45 +45,6 @@ class Receiver:
     snr_target_db: float | None = None
     snr_target: float | None = None
     max_outage: float | None = None
-
-
-@dataclass(slots=True, eq=False)
-class FirstHop:
-    """A source's channel to the relays."""
-
-    f: ComplexArray
-    error: HopError
-    power: float
-
-    @property
-    def mean_power(self) -> RealArray:
-        """What each relay receives from this source."""
-        total = np.empty(len(self.f))
-        metrics.receive(self.f, self.error.variance, self.power, no_error(len(total)), total)
-        return total
-
-
-@dataclass(slots=True, eq=False)
-class SecondHop:
-    """A receiver's channels. `direct` and `direct_var` have one entry a source, or are None without a direct path.
-
-    `forward` multiplies each relay's output on its way here: conj(g), or g under `transpose`. `error` is that of g.
-    """
-
-    forward: ComplexArray
-    error: HopError
-    noise: float
-    source: int
-    direct: ComplexArray | None
-    direct_var: RealArray | None
-
-
-@dataclass(slots=True)
-class Goal:
-    """What a receiver needs: Pr{SINR ≤ target} ≤ max_outage, for a linear target."""
-
-    target: float
-    max_outage: float | None
 
 
 Node = TypeVar("Node", Source, Receiver)

@@ -10,6 +10,7 @@ from relay_opt import deadline, metrics
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import limits, values
 from relay_opt.inputs.values import ComplexArray
+from relay_opt.model.system import System
 from relay_opt.options import MonteCarlo, Options
 from relay_opt.outage import conditional, counting, intervals
 from relay_opt.problem import Problem
@@ -51,7 +52,7 @@ def estimate_outage(
 
 def audit(problem: Problem, w: ComplexArray, monte_carlo: MonteCarlo, seed: int) -> Outage:
     """`estimate_outage` for arguments that are already validated."""
-    world, samples, confidence = monte_carlo.world(problem), monte_carlo.samples, monte_carlo.confidence
+    world, samples, confidence = monte_carlo.world(problem).system, monte_carlo.samples, monte_carlo.confidence
     _refuse_overflow(world, w)
     rng = np.random.default_rng([_AUDIT_STREAM, seed])
     if monte_carlo.estimator == "counting":
@@ -60,15 +61,13 @@ def audit(problem: Problem, w: ComplexArray, monte_carlo: MonteCarlo, seed: int)
     else:
         found = conditional.estimates(world, w, samples, confidence, rng)
     outages = tuple(Outage(*each, confidence, samples, monte_carlo.estimator) for each in found)
-    worst = outages[metrics.worst_off(problem, [each.estimate for each in outages])]
+    worst = outages[metrics.worst_off(world, [each.estimate for each in outages])]
     return worst if problem.receivers is None else dataclasses.replace(worst, receivers=outages)
 
 
-def _refuse_overflow(problem: Problem, w: ComplexArray) -> None:
+def _refuse_overflow(system: System, w: ComplexArray) -> None:
     with np.errstate(over="ignore"):
-        gains = np.max(
-            [(abs(hop.forward) ** 2 + hop.error.variance) / hop.noise for hop in problem.second_hops], axis=0
-        )
-        loudest = (abs(w) * np.sqrt(gains) * np.sqrt(problem.received_power)).max()
+        gains = np.max([(abs(hop.forward) ** 2 + hop.error.variance) / hop.noise for hop in system.second_hops], axis=0)
+        loudest = (abs(w) * np.sqrt(gains) * np.sqrt(system.received_power)).max()
     if loudest > 1e60:
         raise InvalidInput("w", "is so large that a relay drowns the receiver's noise over 1e120 times")

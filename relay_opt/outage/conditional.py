@@ -5,25 +5,24 @@ import numpy as np
 from relay_opt import deadline
 from relay_opt.inputs.values import ComplexArray
 from relay_opt.kernels import lines
+from relay_opt.model.system import System
 from relay_opt.outage.channels import Channels
 from relay_opt.outage.intervals import Tally
 from relay_opt.outage.proposal import Proposal
-from relay_opt.problem import Problem
-from relay_opt.scaling import links_of
+from relay_opt.scaling import scale
 
 _GAINS_AT_ONCE = 8192
 
 
 def estimates(
-    problem: Problem, w: ComplexArray, samples: int, confidence: float, rng: np.random.Generator
+    system: System, w: ComplexArray, samples: int, confidence: float, rng: np.random.Generator
 ) -> list[tuple[float, float, float]]:
     """Each receiver's outage under `w`, and the ends of its interval."""
-    found = []
-    for link in links_of(problem, among=w != 0):
-        if not len(link.f):
-            found.append((1.0, 1.0, 1.0))
-            continue
-        result = tally(Proposal(Channels.of(link), link.scaled(w)), samples, rng)
+    found, network = [], scale(system, among=w != 0)
+    if not network.columns:
+        return [(1.0, 1.0, 1.0)] * len(network.links)
+    for link in network.links:
+        result = tally(Proposal(Channels.of(link), network.scaled(w)), samples, rng)
         mean, reach = result.mean, result.reach((1 - confidence) / 2)
         found.append((min(mean, 1.0), min(max(mean - reach, 0.0), 1.0), min(mean + reach, 1.0)))
     return found

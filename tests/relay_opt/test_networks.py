@@ -7,7 +7,7 @@ import pytest
 
 import relay_opt
 from relay_opt.model.nodes import Receiver, Source
-from relay_opt.scaling import links_of
+from relay_opt.scaling import scale
 from tests.relay_opt.network_model import counted_outages, network, sinrs
 from tests.relay_opt.signal_model import gaussian, rayleigh
 
@@ -58,15 +58,17 @@ def test_a_link_has_the_outage_of_its_receiver(fields):
         target = relay_opt.Problem(**fields).goals[at].target
         fields = with_receiver(fields, at, snr_target=0.8 * ratio * target)
     problem = relay_opt.Problem(**fields)
-    links = links_of(problem)
-    z = links[0].scaled(w)
-    assert links[0].unit * (abs(z[: links[0].relays]) ** 2).sum() == pytest.approx(problem.received_power @ abs(w) ** 2)
-    assert links[0].weights(z) == pytest.approx(w)
+    network = scale(problem.system)
+    z = network.scaled(w)
+    assert network.unit * (abs(z[: network.relays]) ** 2).sum() == pytest.approx(problem.received_power @ abs(w) ** 2)
+    assert network.weights(z) == pytest.approx(w)
     assert problem.nominal_snrs(w) == pytest.approx([goal.target / 0.8 for goal in problem.goals])
-    outages = [link_outage(link, z, 100_000, rng) for link in links]
+    outages = [link_outage(link, z, 100_000, rng) for link in network.links]
     assert outages == pytest.approx(counted_outages(fields, w), abs=0.008)
     if len(fields["sources"]) == 1:
-        alone = [link_outage(link.alone(), link.alone().scaled(w), 100_000, rng) for link in links]
+        alone = [
+            link_outage(network.alone(link).link, network.alone(link).scaled(w), 100_000, rng) for link in network.links
+        ]
         assert alone == pytest.approx(outages, abs=0.008)
 
 

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import limits
-from relay_opt.inputs.unwrapping import described, joined_parts
+from relay_opt.inputs.arrays import numbers
+from relay_opt.inputs.unwrapping import described
 from relay_opt.problem import Problem, from_db
 
 _SNR_RANGE = tuple(from_db(end) for end in limits.SNR_RANGE_DB)
@@ -89,29 +90,10 @@ def _stand_in(name: str, relays: int) -> Any:
     return (value, np.full(relays, value), value * np.eye(relays if axes == 2 else 1))[axes]
 
 
-def _numbers(value: Any, name: str) -> NDArray[Any]:
-    """An array of numbers. A masked entry becomes NaN, which fails its row."""
-    if isinstance(value, Mapping) and value.keys() == {"re", "im"}:
-        first, second = (_numbers(value[part], f"{name}.{part}") for part in ("re", "im"))
-        if first.shape != second.shape:
-            raise InvalidInput(name, f"has real parts of shape {first.shape}, but imaginary ones of {second.shape}")
-        joined = first.astype(complex)
-        joined.imag = second
-        return joined
-    try:
-        array = joined_parts(np.asanyarray(value.toarray() if hasattr(value, "toarray") else value))
-    except Exception as error:  # ragged lists, or a tensor on a GPU
-        raise InvalidInput(name, f"is not an array that NumPy can read: {str(error)[:200]}") from None
-    if array.dtype.kind not in ("iufc" if name in _COMPLEX else "iuf"):
-        kind = "numbers" if name in _COMPLEX else "real numbers"
-        raise InvalidInput(name, f"must be an array of {kind}; got {described(array if array.ndim else value)}")
-    return np.where(array.mask, np.nan, array.data) if isinstance(array, np.ma.MaskedArray) else np.asarray(array)
-
-
 def _channels(value: Any, name: str) -> NDArray[Any]:
     if value is None:
         raise InvalidInput(name, "is required")
-    array = _numbers(value, name)
+    array = numbers(value, name, complex_allowed=name in _COMPLEX)
     if not array.ndim or not 0 < array.shape[-1] <= limits.MAX_RELAYS:
         cause = f"must have from 1 to the limit of {limits.MAX_RELAYS} relays along its last axis"
         raise InvalidInput(name, f"{cause}; got {described(array)}")
@@ -131,7 +113,7 @@ def _if_varying(value: Any, name: str, relays: int) -> NDArray[Any] | None:
             return None
     elif name.endswith("_limit") and isinstance(value, list | tuple):
         value = [[math.inf if item is None else item for item in row] if type(row) is list else row for row in value]
-    array = _numbers(value, name)
+    array = numbers(value, name, complex_allowed=name in _COMPLEX)
     if math.prod(array.shape[: max(array.ndim - axes, 0)]) == 1 and (axes != 1 or array.size in (1, relays)):
         return None
     if axes == 2 and array.shape == (relays, relays, 2) and array.dtype.kind != "c":

@@ -1,9 +1,8 @@
 """What the convex methods share: relax, round, verify."""
 
-import dataclasses
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +15,7 @@ from relay_opt.kernels import single_link
 from relay_opt.methods import advice, scaled_weights
 from relay_opt.methods.base import Compiled, Method, Outcome
 from relay_opt.methods.convex import randomization
-from relay_opt.methods.convex.forms import Constraint, Form, ReducedForm, forms_for
+from relay_opt.methods.convex.forms import Constraint, Forms, forms_for
 from relay_opt.methods.convex.solvers import conic, newton, priced
 from relay_opt.methods.convex.solvers.newton import Direction
 from relay_opt.methods.convex.solvers.polish import Polisher
@@ -24,7 +23,7 @@ from relay_opt.methods.convex.solvers.relaxed import CAP_MARGIN, Relaxed
 from relay_opt.options import Options
 from relay_opt.problem import to_db
 from relay_opt.result import Randomization, Relaxation
-from relay_opt.scaling import Link
+from relay_opt.scaling import ScaledNetwork
 
 _RANK_RATIO = 1e4
 _TIGHT = 1 + 1e-4
@@ -56,72 +55,69 @@ class Convex:
         """The `Method` that solves in this way."""
         return Method(name=self.name, solve=self, compiled=self.compiled, **about)
 
-    def __call__(self, links: Sequence[Link], options: Options) -> Outcome:
-        link = links[0]
-        (verdict, first, second, third), w = self.compiled(link)
-        if verdict == single_link.SOLVED:
-            return self._rank_one(link, w, first, second, third, options)
-        if verdict == single_link.INFEASIBLE:
-            return self._infeasible(link, Direction(w.real, first, second, third, None))
-        return self._relax(links, options)
+    def __call__(self, network: ScaledNetwork, options: Options) -> Outcome:
+        verdict, w = self.compiled(network)
+        if verdict.status == single_link.SOLVED:
+            return self._rank_one(network, w, verdict, options)
+        if verdict.status == single_link.INFEASIBLE:
+            return self._infeasible(network, Direction(w.real, verdict.mean, verdict.spread, verdict.dip, None))
+        return self._relax(network, options)
 
     def _rank_one(
-        self, link: Link, w: ComplexArray, bound: float, power: float, eigenvalue: float, options: Options
+        self, network: ScaledNetwork, w: ComplexArray, verdict: single_link.Verdict, options: Options
     ) -> Outcome:
-        gap_db, eigenvalues, matrix = max(0.0, to_db(power / bound)), np.zeros(len(w)), None
-        eigenvalues[0] = eigenvalue
+        gap_db, eigenvalues, matrix = max(0.0, to_db(verdict.power / verdict.bound)), np.zeros(len(w)), None
+        eigenvalues[0] = verdict.eigenvalue
         if options.include_matrix:
-            matrix = np.outer(w, w.conj()) * (eigenvalue / np.vdot(w, w).real)
-        relaxation = Relaxation(bound * link.unit, 1, eigenvalues, gap_db, "direct", matrix)
+            matrix = np.outer(w, w.conj()) * (verdict.eigenvalue / np.vdot(w, w).real)
+        relaxation = Relaxation(verdict.bound * network.unit, 1, eigenvalues, gap_db, "direct", matrix)
         return Outcome("solved", advice.solved(self.name, gap_db), w, relaxation)
 
-    def _infeasible(self, link: Link, direction: Direction | None) -> Outcome:
-        return Outcome("infeasible", advice.infeasible(link, self.name, self._enough(direction, link.outage)))
+    def _infeasible(self, network: ScaledNetwork, direction: Direction | None) -> Outcome:
+        return Outcome("infeasible", advice.infeasible(network, self.name, self._enough(direction, network)))
 
-    def _relax(self, links: Sequence[Link], options: Options) -> Outcome:
-        link = links[0]
-        alone = link.problem.single_link and not link.direct
-        if not len(link.f):
-            return Outcome("infeasible", advice.no_path(link))
-        forms = forms_for(links, self.constraint)
-        if link.direct and _direct_is_enough(forms):
-            return _silence(link, options)
+    def _relax(self, network: ScaledNetwork, options: Options) -> Outcome:
+        alone = network.single_link and not network.direct
+        if not network.columns:
+            return Outcome("infeasible", advice.no_path(network))
+        forms = forms_for(network, self.constraint)
+        if network.direct and _direct_is_enough(forms):
+            return _silence(network, options)
         relaxed, direction = self._free(forms)
         if relaxed is None:
             return self._unproven(forms, direction)
         if relaxed.infeasible and alone:
-            return self._infeasible(link, direction)
+            return self._infeasible(network, direction)
         if relaxed.infeasible:
-            free = [dataclasses.replace(each, caps=None) for each in links]
-            cause = advice.diagnosis(free, self.name, self._serves)
+            cause = advice.diagnosis(network.without_caps(), self.name, self._serves)
             return Outcome("infeasible", f"No weights meet the {self.name} constraint, at any power. {cause}")
 
         within = self._within_caps(forms, relaxed)
         if within is None:
             return self._unproven(forms, direction)
         if within.infeasible:
-            return Outcome("infeasible", advice.capped(link, self.name, relaxed.factors[:, : link.relays]))
-        return self._round(forms, within, direction, options, polished=not alone)
+            return Outcome("infeasible", advice.capped(network, self.name, relaxed.factors[:, : network.relays]))
+        return self._weights(forms, within, direction, options, polished=not alone)
 
-    def _free(self, forms: Sequence[Form]) -> tuple[Relaxed | None, Direction | None]:
+    def _free(self, forms: Forms) -> tuple[Relaxed | None, Direction | None]:
         """The relaxation's optimum without the caps, if it can be settled, and the direct solver's direction if any."""
-        form, link = forms[0], forms[0].link
+        form, network = forms.reduced, forms.network
         relaxed = direction = None
-        if not link.relays:
+        if not network.relays:
             relaxed = Relaxed(math.inf, np.zeros(0), "direct")
-        elif isinstance(form, ReducedForm) and link.direct:
-            relaxed = priced.solve_beside_direct_path(form)
-        elif isinstance(form, ReducedForm):
+        elif form is not None and network.direct:
+            relaxed = priced.solve_beside_direct_path(network, form)
+        elif form is not None:
             direction = newton.solve(form)
             relaxed = direction.relaxed
-        if relaxed is None and link.relays <= self.max_conic_relays:
+        if relaxed is None and network.relays <= self.max_conic_relays:
             relaxed = conic.solve(forms, None)
         return relaxed, direction
 
-    def _serves(self, links: Sequence[Link]) -> bool:
+    def _serves(self, network: ScaledNetwork) -> bool:
         """False if the relaxation without caps is proven infeasible."""
-        forms = forms_for(links, self.constraint)
-        if links[0].direct and _direct_is_enough(forms):
+        forms = forms_for(network, self.constraint)
+        if network.direct and _direct_is_enough(forms):
             return True
         try:
             relaxed, _ = self._free(forms)
@@ -129,10 +125,10 @@ class Convex:
             return True
         return relaxed is None or not relaxed.infeasible
 
-    def _within_caps(self, forms: Sequence[Form], free: Relaxed) -> Relaxed | None:
+    def _within_caps(self, forms: Forms, free: Relaxed) -> Relaxed | None:
         """The relaxation's optimum within the caps, given the one without them."""
-        form, link = forms[0], forms[0].link
-        caps = link.caps
+        form, network = forms.reduced, forms.network
+        caps = network.caps
         if (
             caps is None
             or (scaled_weights.powers(free.factors).sum(axis=0)[: len(caps)] <= caps * (1 - CAP_MARGIN)).all()
@@ -140,106 +136,108 @@ class Convex:
             return free
         if free.bound > caps.sum():
             return Relaxed(math.inf, free.factors[:0], free.engine)
-        relaxed = priced.solve(form, free) if isinstance(form, ReducedForm) else None
-        if relaxed is None and link.relays <= self.max_conic_relays:
+        relaxed = priced.solve(network, form, free) if form is not None else None
+        if relaxed is None and network.relays <= self.max_conic_relays:
             relaxed = conic.solve(forms, caps)
         return relaxed
 
-    def _round(
-        self, forms: Sequence[Form], relaxed: Relaxed, direction: Direction | None, options: Options, polished: bool
+    def _weights(
+        self, forms: Forms, relaxed: Relaxed, direction: Direction | None, options: Options, polished: bool
     ) -> Outcome:
         """Weights from the relaxation: its leading eigenvector if that is as good, else the best of many directions.
 
         One link with no direct path is not `polished`, since that is the published method.
         """
-        link, factors = forms[0].link, relaxed.factors
-        eigenvalues = _eigenvalues(link.weights(factors))
-        rank = 1 if len(factors) == 1 else max(_rank(eigenvalues), _rank_with_direct_path(link, factors))
-        leading = _leading(link, relaxed)
+        network, factors = forms.network, relaxed.factors
+        eigenvalues = _eigenvalues(network.weights(factors))
+        rank = 1 if len(factors) == 1 else max(_rank(eigenvalues), _rank_with_direct_path(network, factors))
+        leading = _leading(network, relaxed)
         z, _ = randomization.cheapest(forms, leading)
         draws: Randomization | None = None
-        if len(factors) > 1 and (rank > 1 or z is None or scaled_weights.cost(link, z) > relaxed.bound * _TIGHT):
+        if len(factors) > 1 and (rank > 1 or z is None or network.power(z) > relaxed.bound * _TIGHT):
             found, draws = randomization.randomize(forms, factors, options.randomizations, options.seed)
             sizes = np.sqrt(scaled_weights.powers(factors).sum(axis=0))
-            turned = sizes if isinstance(forms[0], ReducedForm) else sizes * np.exp(1j * np.angle(leading[0]))
+            turned = sizes if forms.reduced else sizes * np.exp(1j * np.angle(leading[0]))
             guesses = np.array([turned] if direction is None else [turned, direction.u])
             found += [each for each in (z, randomization.cheapest(forms, guesses)[0]) if each is not None]
-            z = min(found, key=lambda z: scaled_weights.cost(link, z), default=None)
+            z = min(found, key=network.power, default=None)
             if polished:
                 z = _polish(forms, relaxed, z, options.seed)
 
-        gap_db = None if z is None else max(0.0, to_db(scaled_weights.cost(link, z) / relaxed.bound))
+        gap_db = None if z is None else max(0.0, to_db(network.power(z) / relaxed.bound))
         matrix = None
         if options.include_matrix:
-            rows = link.weights(factors)
+            rows = network.weights(factors)
             matrix = rows.T @ rows.conj()
-        relaxation = Relaxation(relaxed.bound * link.unit, rank, eigenvalues, gap_db, relaxed.engine, matrix)
+        relaxation = Relaxation(relaxed.bound * network.unit, rank, eigenvalues, gap_db, relaxed.engine, matrix)
         if z is None or gap_db is None:
-            higher_rank = _rank(_eigenvalues(factors)) > 1 or (link.direct and rank > 1)
+            higher_rank = _rank(_eigenvalues(factors)) > 1 or (network.direct and rank > 1)
             message = advice.no_beamformer(self.name) if higher_rank else advice.ON_THE_EDGE
             return Outcome("no_beamformer", message, None, relaxation, draws)
         return Outcome("solved", advice.solved(self.name, gap_db), verified(forms, z), relaxation, draws)
 
-    def _unproven(self, forms: Sequence[Form], direction: Direction | None) -> Outcome:
+    def _unproven(self, forms: Forms, direction: Direction | None) -> Outcome:
         """No solver could settle the relaxation. The direct solver's direction may still meet the constraint."""
-        link = forms[0].link
+        network = forms.network
         z = None if direction is None else randomization.cheapest(forms, direction.u[None])[0]
         if z is not None:
             return Outcome("solved", advice.solved_unproven(self.name), verified(forms, z))
-        if link.relays <= self.max_conic_relays:
+        if network.relays <= self.max_conic_relays:
             return Outcome("no_beamformer", advice.ON_THE_EDGE)
-        return Outcome("no_beamformer", advice.unproven(link, self.name, self._enough(direction, link.outage)))
+        return Outcome("no_beamformer", advice.unproven(network, self.name, self._enough(direction, network)))
 
-    def _enough(self, direction: Direction | None, outage: float) -> float | None:
+    def _enough(self, direction: Direction | None, network: ScaledNetwork) -> float | None:
         """A larger `max_outage` that this method is known to meet here, power limits aside."""
-        enough = 1.0 if direction is None or direction.mean <= 0 else self.outage_for(direction)
-        return enough if outage < enough < 1 else None
+        if direction is None or direction.mean <= 0:
+            return None
+        enough = self.outage_for(direction)
+        return enough if network.link.outage < enough < 1 else None
 
 
-def verified(forms: Sequence[Form], z: NDArray[Any]) -> ComplexArray:
+def verified(forms: Forms, z: NDArray[Any]) -> ComplexArray:
     """The physical weights for `z`, once those very numbers are seen to lie strictly inside every constraint."""
-    link = forms[0].link
-    w = link.weights(z)
-    again = link.scaled(w)[None]
-    for form in forms:
+    network = forms.network
+    w = network.weights(z)
+    again = network.scaled(w)[None]
+    for form in forms.each:
         if not form.values(again, randomization.CANCELLATION)[0] > 1:
             raise SolverError("The weights that were found failed the check against their constraint.")
     return w
 
 
-def _direct_is_enough(forms: Sequence[Form]) -> bool:
-    columns = len(forms[0].link.f)
+def _direct_is_enough(forms: Forms) -> bool:
+    columns = forms.network.columns
     return randomization.worst(forms, np.eye(1, columns, columns - 1), 1.0)[0] > 1
 
 
-def _silence(link: Link, options: Options) -> Outcome:
+def _silence(network: ScaledNetwork, options: Options) -> Outcome:
     """The answer w = 0, whose W is 0 too."""
-    relays = link.problem.relays
+    relays = network.system.relays
     matrix = np.zeros((relays, relays), complex) if options.include_matrix else None
     relaxation = Relaxation(0.0, 0, np.zeros(relays), 0.0, "direct", matrix)
     return Outcome("solved", advice.DIRECT_IS_ENOUGH, np.zeros(relays, complex), relaxation)
 
 
-def _leading(link: Link, relaxed: Relaxed) -> NDArray[Any]:
+def _leading(network: ScaledNetwork, relaxed: Relaxed) -> NDArray[Any]:
     """W's leading eigenvector, as one row. A direct path has no say in which one leads."""
     factors = relaxed.factors
-    if not link.direct or len(factors) == 1:
+    if not network.direct or len(factors) == 1:
         return factors[:1]
     mix = np.linalg.svd(factors[:, :-1], full_matrices=False).U[:, :1]
-    return randomization.beside_direct_path(link, mix.conj().T @ factors, relaxed.bound)
+    return randomization.beside_direct_path(network, mix.conj().T @ factors, relaxed.bound)
 
 
-def _polish(forms: Sequence[Form], relaxed: Relaxed, best: NDArray[Any] | None, seed: int) -> NDArray[Any] | None:
+def _polish(forms: Forms, relaxed: Relaxed, best: NDArray[Any] | None, seed: int) -> NDArray[Any] | None:
     """The cheapest of `best` and of local searches from it, from the leading eigenvector, and from a few draws."""
-    link = forms[0].link
-    polisher = Polisher(link, [form.cones() for form in forms], relaxed.bound)
+    network = forms.network
+    polisher = Polisher(network, [form.cones() for form in forms.each], relaxed.bound)
     draws = next(randomization.draws_from(forms, relaxed.factors, _SPARE_STARTS, seed))
-    starts = [*([] if best is None else [best]), *_leading(link, relaxed), *draws]
+    starts = [*([] if best is None else [best]), *_leading(network, relaxed), *draws]
     for at, start in enumerate(starts):
-        if best is not None and scaled_weights.cost(link, best) <= relaxed.bound * (_TIGHT if at < 2 else _CLOSE):
+        if best is not None and network.power(best) <= relaxed.bound * (_TIGHT if at < 2 else _CLOSE):
             break
         z, _ = randomization.cheapest(forms, polisher.improve(start)[None])
-        if z is not None and (best is None or scaled_weights.cost(link, z) < scaled_weights.cost(link, best)):
+        if z is not None and (best is None or network.power(z) < network.power(best)):
             best = z
     return best
 
@@ -254,11 +252,11 @@ def _eigenvalues(rows: ComplexArray) -> RealArray:
     return eigenvalues
 
 
-def _rank_with_direct_path(link: Link, factors: NDArray[Any]) -> int:
+def _rank_with_direct_path(network: ScaledNetwork, factors: NDArray[Any]) -> int:
     """The rank of W with its row for a direct path, which counts as much as all the relays. 1 without one."""
-    if not link.direct:
+    if not network.direct:
         return 1
-    rows = link.weights(factors)
+    rows = network.weights(factors)
     return _rank(_eigenvalues(np.c_[rows, np.linalg.norm(rows) * factors[:, -1]]))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_opt.inputs.values import RealArray
-from relay_opt.methods import advice, scaled_weights
+from relay_opt.methods import advice
 from relay_opt.methods.base import Outcome
 from relay_opt.methods.exact import search, single_relay
 from relay_opt.methods.exact.certificate import Tests
@@ -19,7 +19,7 @@ from relay_opt.methods.tangent.search import find
 from relay_opt.options import Options
 from relay_opt.outage.channels import Channels
 from relay_opt.result import Certificate
-from relay_opt.scaling import Link
+from relay_opt.scaling import ScaledNetwork
 
 _WORTH_SAMPLING = 10 ** (-0.02 / 10)
 _LADDER = (1.3, 3, 10, 100, 1000)  # times max_outage. Past that, no test is sharp enough to pass
@@ -30,44 +30,43 @@ _WIDE_SLACK = 0.1
 _Certified = tuple[NDArray[Any], Sequence[Certificate]]
 
 
-def _solve(links: Sequence[Link], options: Options) -> Outcome:
-    proven, first = TANGENT.solve(links, options), links[0]
-    uncertain = any(np.any(each) for link in links for each in (link.f_var, link.g_var, link.others_var))
+def _solve(network: ScaledNetwork, options: Options) -> Outcome:
+    proven = TANGENT.solve(network, options)
+    uncertain = any(link.uncertain for link in network.links)
     if proven.status != "infeasible" and uncertain and (proven.w is None or proven.w.any()):
-        found = _sampled(links, None if proven.w is None else first.scaled(proven.w), options.seed)
+        found = _sampled(network, None if proven.w is None else network.scaled(proven.w), options.seed)
         if found is not None:
-            w = first.weights(found[0])
-            return Outcome("solved", advice.all_certified(links, found[1], not w.any()), w, certificates=found[1])
+            w = network.weights(found[0])
+            return Outcome("solved", advice.all_certified(found[1], not w.any()), w, certificates=found[1])
     return dataclasses.replace(proven, message=proven.message.replace(advice.try_another("tangent"), ""))
 
 
-def _sampled(links: Sequence[Link], proven: NDArray[Any] | None, seed: int) -> _Certified | None:
+def _sampled(network: ScaledNetwork, proven: NDArray[Any] | None, seed: int) -> _Certified | None:
     """Weights that save enough on the `proven` ones, with their certificates."""
-    first, searchable = links[0], search.suits(links)
-    rival = math.inf if proven is None else _WORTH_SAMPLING * scaled_weights.cost(first, proven)
-    steering = Steering([Channels.of(link) for link in links], _tangent_family(links, seed), rival)
+    searchable = search.suits(network)
+    rival = math.inf if proven is None else _WORTH_SAMPLING * network.power(proven)
+    steering = Steering(network, [Channels.of(link) for link in network.links], _tangent_family(network, seed), rival)
     start = _start(steering, proven)
     plans: list[tuple[Steering, Design | None]] = []
     if searchable and start is not None and (proven is None or _is_deep(steering, start)):
-        plans.append(_searched(steering.channels[0], start.z, rival))
+        plans.append(_searched(network, steering.channels[0], start.z, rival))
     if start is not None and all(design is None or design.slacks[0] > _WIDE_SLACK for _, design in plans):
         plans.append((steering, steering.settle(start)))
     ranked = sorted(((by, design) for by, design in plans if design is not None), key=lambda plan: plan[1].power)
 
-    tests, alone = Tests(first, seed), None
+    tests, alone = Tests(network, seed), None
     if searchable and (proven is None or plans[0][0] is not steering):
-        alone = single_relay.instead_of(first, ranked[0][1].z if ranked else proven)
+        alone = single_relay.instead_of(network, ranked[0][1].z if ranked else proven)
     for by, design in ranked:
         by.rival = rival if alone is None else min(rival, float(alone @ alone))
         if design.power < by.rival and (found := by.certify(design, tests)) is not None:
             return found
-    return None if alone is None or alone @ alone >= rival else (alone, [Certificate(first.outage, 1.0, 0)])
+    return None if alone is None or alone @ alone >= rival else (alone, [Certificate(network.link.outage, 1.0, 0)])
 
 
-def _tangent_family(links: Sequence[Link], seed: int) -> Family:
+def _tangent_family(network: ScaledNetwork, seed: int) -> Family:
     def design(asked: RealArray, near: NDArray[Any] | None) -> NDArray[Any] | None:
-        aimed = [dataclasses.replace(link, outage=outage) for link, outage in zip(links, asked.tolist(), strict=True)]
-        found = find(aimed, start=near, strict=False, seed=seed, most_starts=4)
+        found = find(network.with_outages(asked), start=near, strict=False, seed=seed, most_starts=4)
         return None if found is None else found.z
 
     return design
@@ -76,7 +75,7 @@ def _tangent_family(links: Sequence[Link], seed: int) -> Family:
 def _start(steering: Steering, proven: NDArray[Any] | None) -> Design | None:
     """The first design of tangent's family, at `max_outage` if it has one there."""
     if proven is not None:
-        z = proven if steering.channels[0].link.others is None else steering.family(steering.allowed, proven)
+        z = proven if len(steering.network.system.first_hops) == 1 else steering.family(steering.allowed, proven)
         return steering.start(proven if z is None else z, steering.allowed)
     for factor in _LADDER:
         asked = np.minimum(factor * steering.allowed, MOST_ASKED)
@@ -91,9 +90,11 @@ def _is_deep(steering: Steering, start: Design) -> bool:
     return start.outages[0] < _DEEP_FADE * start.asked[0] or steering.price > _DEAR
 
 
-def _searched(channels: Channels, near: NDArray[Any], rival: float) -> tuple[Steering, Design | None]:
+def _searched(
+    network: ScaledNetwork, channels: Channels, near: NDArray[Any], rival: float
+) -> tuple[Steering, Design | None]:
     """The design along the direction that is best on sampled draws."""
-    steering = Steering([channels], search.family(channels, near), rival)
+    steering = Steering(network, [channels], search.family(network, channels, near), rival)
     for share in (0.98, 1.0):
         if (z := steering.family(share * steering.allowed, None)) is not None:
             return steering, steering.settle(steering.start(z, share * steering.allowed))

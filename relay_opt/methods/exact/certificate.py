@@ -18,7 +18,7 @@ from relay_opt.outage import conditional
 from relay_opt.outage.intervals import ACCURACY
 from relay_opt.problem import to_db
 from relay_opt.result import Certificate
-from relay_opt.scaling import Link
+from relay_opt.scaling import ScaledNetwork
 
 CONFIDENCE = 0.999
 _STREAM = 2
@@ -67,9 +67,9 @@ def slack_for(trial: TrialRun, price: float, links: int) -> float:
 class Tests:
     """All the tests of one design request."""
 
-    def __init__(self, link: Link, seed: int) -> None:
+    def __init__(self, network: ScaledNetwork, seed: int) -> None:
         # Each SNR target has a stream of its own, so one that was chosen from earlier results still gets fresh draws.
-        target = round(1000 * (to_db(link.problem.goals[0].target) - limits.SNR_RANGE_DB[0]))
+        target = round(1000 * (to_db(network.system.goals[0].target) - limits.SNR_RANGE_DB[0]))
         self._rng, self._tests = np.random.default_rng([_STREAM, seed, target]), 0
 
     def test(self, trials: Sequence[TrialRun]) -> tuple[list[Certificate] | None, list[float]]:

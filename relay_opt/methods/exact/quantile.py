@@ -76,13 +76,13 @@ def _spread(lines: Lines) -> tuple[float, float]:
 
 def first_guess(channels: Channels, z: NDArray[Any], outage: float) -> float:
     """A rough quantile, from a Gaussian model of the signal's amplitude."""
-    network = channels.link
-    f_pull, g_pull = (z * network.g, z * network.f)
-    if network.correlated:
-        f_root, g_root = network.roots()
+    link = channels.link
+    f_pull, g_pull = (z * link.g, z * link.f)
+    if link.correlated:
+        f_root, g_root = link.roots()
         variance = np.linalg.norm(f_pull @ f_root) ** 2 + np.linalg.norm(g_pull @ g_root) ** 2
     else:
-        variance = abs(f_pull) ** 2 @ network.f_var + abs(g_pull) ** 2 @ network.g_var
-    variance += abs(z) ** 2 @ (network.f_var * network.g_var)
-    amplitude = max(abs(f_pull @ network.f) + ndtri(outage) * math.sqrt(variance / 2), math.sqrt(outage * variance))
-    return float(amplitude**2 - network.noise @ abs(z) ** 2)
+        variance = abs(f_pull) ** 2 @ link.f_var + abs(g_pull) ** 2 @ link.g_var
+    variance += abs(z) ** 2 @ (link.f_var * link.g_var)
+    amplitude = max(abs(f_pull @ link.f) + ndtri(outage) * math.sqrt(variance / 2), math.sqrt(outage * variance))
+    return float(amplitude**2 - link.noise @ abs(z) ** 2)

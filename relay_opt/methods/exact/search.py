@@ -6,7 +6,7 @@ places its draws afresh.
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +19,7 @@ from relay_opt.methods.exact import single_relay
 from relay_opt.methods.exact.quantile import Level, Quantile, first_guess
 from relay_opt.methods.exact.steering import Family
 from relay_opt.outage.channels import Channels
-from relay_opt.scaling import Link
+from relay_opt.scaling import ScaledNetwork
 
 _ROUNDS = 12
 _TRUST = 0.2
@@ -31,22 +31,20 @@ _USUAL_AIM, _CLOSE_AIM = 0.975, 0.995
 _NEAR_THE_EDGE = 0.5  # how far ln(outage) lies from the least that any power reaches; nearer, the direction is delicate
 
 
-def suits(links: Sequence[Link]) -> bool:
+def suits(network: ScaledNetwork) -> bool:
     """Whether the network is one small link, whose margin is homogeneous in the weights."""
-    link = links[0]
-    return (
-        link.problem.single_link and not link.direct and 0 < link.relays * (1 + 3 * link.correlated) <= _MOST_UNKNOWNS
-    )
+    unknowns = network.relays * (1 + 3 * network.correlated)
+    return network.single_link and not network.direct and 0 < unknowns <= _MOST_UNKNOWNS
 
 
-def family(channels: Channels, near: NDArray[Any]) -> Family:
+def family(network: ScaledNetwork, channels: Channels, near: NDArray[Any]) -> Family:
     """The best direction that is found from `near`, scaled to any outage that is asked."""
-    link = channels.link
-    search = Search(channels, _USUAL_AIM * link.outage)
+    link, caps = network.link, network.caps
+    search = Search(channels, caps, _USUAL_AIM * link.outage)
     point = search.free(near)
     if abs(point.level.value) < _NEAR_THE_EDGE * point.level.sensitivity:
-        point = Search(channels, _CLOSE_AIM * link.outage, effort=16).polish(point)
-    if point.level.value > 0 and not _is_within(point.on_target, link.caps):
+        point = Search(channels, caps, _CLOSE_AIM * link.outage, effort=16).polish(point)
+    if point.level.value > 0 and not _is_within(point.on_target, caps):
         point = search.capped(point)
     quantile = point.quantile
 
@@ -55,9 +53,9 @@ def family(channels: Channels, near: NDArray[Any]) -> Family:
         if not value > 0:
             return None
         z = point.z / math.sqrt(value)
-        if link.caps is None or _is_within(z, link.caps):
+        if caps is None or _is_within(z, caps):
             return z
-        return scaled_weights.fill(lambda z: quantile.outage(z) <= asked[0], z, link.caps)
+        return scaled_weights.fill(lambda z: quantile.outage(z) <= asked[0], z, caps)
 
     return scaled
 
@@ -87,21 +85,21 @@ class Point:
 class Search:
     """Looks for the weights of least power whose outage is `outage`."""
 
-    def __init__(self, channels: Channels, outage: float, effort: int = 1) -> None:
-        self.channels, self.network, self.outage = channels, channels.link, outage
-        unknowns = self.network.relays * (1 + self.network.correlated)
+    def __init__(self, channels: Channels, caps: RealArray | None, outage: float, effort: int = 1) -> None:
+        self.channels, self.link, self.caps, self.outage = channels, channels.link, caps, outage
+        unknowns = len(self.link.f) * (1 + self.link.correlated)
         self._count = 2 ** math.ceil(math.log2(max(256, 24 * unknowns))) * (1 if outage > 0.03 else 4)
         self._count = max(self._count, min(effort * self._count, _MOST_DRAWS))
-        self._scatter = self.network.f_var + self.network.f**2 * self.network.g_var
+        self._scatter = self.link.f_var + self.link.f**2 * self.link.g_var
 
     def free(self, near: NDArray[Any]) -> Point:
         """The best direction without caps, from `near`."""
-        start = near.astype(complex) if self.network.correlated else abs(near)
+        start = near.astype(complex) if self.link.correlated else abs(near)
         best = self._climb(self.place(start / np.linalg.norm(start)))
         if best.level.value > _COMFORTABLE * self._signal(best.z)[0]:
             return best
         alone = np.zeros_like(best.z)  # a relay on its own cannot be cancelled by the others
-        alone[single_relay.most_reliable(self.network)] = 1
+        alone[single_relay.most_reliable(self.link)] = 1
         return max(best, self._climb(self.place(alone)), key=self._merit)
 
     def polish(self, point: Point) -> Point:
@@ -124,7 +122,7 @@ class Search:
 
     def capped(self, free: Point) -> Point:
         """The best weights within the caps, or those that come nearest to the outage."""
-        z = scaled_weights.clip(free.on_target, self.network.caps)
+        z = scaled_weights.clip(free.on_target, self.caps)
         point = self.place(z)
         for _ in range(_ROUNDS):
             if point.level.value == -math.inf:
@@ -148,7 +146,7 @@ class Search:
 
     def _signal(self, z: NDArray[Any]) -> tuple[float, NDArray[Any]]:
         """The mean signal power, with correlation left out, and its gradient."""
-        path = self.network.f * self.network.g
+        path = self.link.f * self.link.g
         gradient = 2 * ((z @ path) * path + self._scatter * z)
         return np.vdot(gradient, z).real / 2, gradient
 
@@ -159,7 +157,7 @@ class Search:
 
     def _stretch(self, point: Point) -> RealArray:
         """Scales for the unknowns that make the curvature in each about the same, with ‖z / stretch‖ = 1."""
-        curvature = max(point.level.value, 0) / point.power + self.network.noise + 4 * self._scatter + 1e-90
+        curvature = max(point.level.value, 0) / point.power + self.link.noise + 4 * self._scatter + 1e-90
         return np.sqrt(curvature @ scaled_weights.powers(point.z) / curvature)
 
     def _ascend(self, start: Point) -> tuple[NDArray[Any], float, bool]:
@@ -195,14 +193,14 @@ class Search:
         """
         from scipy.optimize import Bounds, minimize  # slow to import, and only `exact` needs it
 
-        stretch, caps = self._stretch(start), self.network.caps
+        stretch, caps = self._stretch(start), self.caps
 
         def pack(vector: NDArray[Any], last: float) -> RealArray:
-            return np.concatenate([vector.real, vector.imag if self.network.correlated else [], [last]])
+            return np.concatenate([vector.real, vector.imag if self.link.correlated else [], [last]])
 
         def unpack(x: RealArray) -> NDArray[Any]:
             relays = len(stretch)
-            return stretch * (x[:relays] + 1j * x[relays:-1] if self.network.correlated else x[:-1])
+            return stretch * (x[:relays] + 1j * x[relays:-1] if self.link.correlated else x[:-1])
 
         origin = pack(start.z / stretch, 0.0 if least is None else max(0.0, least - start.level.value))
         seen = {origin[:-1].tobytes(): start.level}

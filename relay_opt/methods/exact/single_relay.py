@@ -14,7 +14,7 @@ from relay_opt import deadline
 from relay_opt.inputs.values import RealArray
 from relay_opt.kernels import rice
 from relay_opt.methods import scaled_weights
-from relay_opt.scaling import Link
+from relay_opt.scaling import Link, ScaledNetwork
 
 _CELLS = 2048
 _GRIDS = 4
@@ -23,12 +23,12 @@ _AIM = 1 - 1e-5  # far above the error of the Rice probabilities
 _NEARLY_ALONE = 0.9  # one relay's share of the power
 
 
-def instead_of(link: Link, rival: NDArray[Any] | None) -> RealArray | None:
+def instead_of(network: ScaledNetwork, rival: NDArray[Any] | None) -> RealArray | None:
     """One relay's design, if sampling found nothing, or found a `rival` that is much the same."""
     if rival is None:
-        return design(link, most_reliable(link), link.outage)
+        return design(network, most_reliable(network.link))
     powers = scaled_weights.powers(rival)
-    return design(link, int(powers.argmax()), link.outage) if powers.max() >= _NEARLY_ALONE * powers.sum() else None
+    return design(network, int(powers.argmax())) if powers.max() >= _NEARLY_ALONE * powers.sum() else None
 
 
 def most_reliable(link: Link) -> int:
@@ -36,10 +36,11 @@ def most_reliable(link: Link) -> int:
     return int(((link.f - np.sqrt(link.noise)) / np.sqrt(link.f_var + 1e-200)).argmax())
 
 
-def design(link: Link, relay: int, outage: float) -> RealArray | None:
-    """Weights that use `relay` alone, within its cap, and whose outage is proven to be below `outage`."""
+def design(network: ScaledNetwork, relay: int) -> RealArray | None:
+    """Weights that use `relay` alone, within its cap, and whose outage is proven to be below the link's."""
     from scipy.optimize import brentq  # slow to import, and only `exact` needs it
 
+    link, outage = network.link, network.link.outage
     f, g, noise = link.f[relay], link.g[relay], link.noise[relay]
     f_deviation, g_deviation = math.sqrt(link.f_var[relay]), math.sqrt(link.g_var[relay])
     lowest, highest = max(math.sqrt(noise), f - 7 * f_deviation), f + 7 * f_deviation
@@ -56,7 +57,7 @@ def design(link: Link, relay: int, outage: float) -> RealArray | None:
         miss = misses(edges, log_power)
         return math.log(max(below @ -np.diff(miss) + miss[-1], 1e-300) / (_AIM * outage))
 
-    most = _LOG_POWERS[1] if link.caps is None else min(math.log(link.caps[relay] * (1 - 1e-6)), _LOG_POWERS[1])
+    most = _LOG_POWERS[1] if network.caps is None else min(math.log(network.caps[relay] * (1 - 1e-6)), _LOG_POWERS[1])
     edges, least = np.linspace(lowest, highest, _CELLS), math.inf
     for _ in range(_GRIDS):
         deadline.check()
@@ -71,7 +72,7 @@ def design(link: Link, relay: int, outage: float) -> RealArray | None:
             if log_power <= most and overshoot(log_power, edges, below) <= 0:
                 least = min(least, log_power)
         edges = _regrid(edges, abs(np.diff(below) * np.diff(misses(edges, log_power)[1:])))
-    return math.exp(least / 2) * (np.arange(link.relays) == relay) if least < math.inf else None
+    return math.exp(least / 2) * (np.arange(network.relays) == relay) if least < math.inf else None
 
 
 def _regrid(edges: RealArray, waste: RealArray) -> RealArray:

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_opt.inputs.values import RealArray
-from relay_opt.methods import scaled_weights
 from relay_opt.methods.exact import certificate
 from relay_opt.methods.exact.trial_run import TrialRun
 from relay_opt.outage.channels import Channels
 from relay_opt.result import Certificate
+from relay_opt.scaling import ScaledNetwork
 
 # Weights for the outages that are asked, found from some that are near, if given. None if there are none.
 Family = Callable[[RealArray, NDArray[Any] | None], NDArray[Any] | None]
@@ -45,8 +45,8 @@ class Design:
 class Steering:
     """Looks for the cheapest design of `family` that will pass its test. It gives up on any that costs over `rival`."""
 
-    def __init__(self, channels: Sequence[Channels], family: Family, rival: float) -> None:
-        self.channels, self.family, self.rival = channels, family, rival
+    def __init__(self, network: ScaledNetwork, channels: Sequence[Channels], family: Family, rival: float) -> None:
+        self.network, self.channels, self.family, self.rival = network, channels, family, rival
         self.allowed = np.array([each.link.outage for each in channels])
         self.price = 0.3  # −d ln(power) / d ln(asked)
         self._response = np.ones(len(channels))  # d ln(outage) / d ln(asked)
@@ -55,8 +55,8 @@ class Steering:
 
     def start(self, z: NDArray[Any], asked: RealArray) -> Design:
         """The family's `z` for `asked`, measured. A small step from it tells the price, and takes no draws."""
-        if z[: self.channels[0].link.relays].any() and (stepped := self.family(1.02 * asked, z)) is not None:
-            self._note_price(self._power(z), self._power(stepped), math.log(1.02))
+        if z[: self.network.relays].any() and (stepped := self.family(1.02 * asked, z)) is not None:
+            self._note_price(self.network.power(z), self.network.power(stepped), math.log(1.02))
         return self._measure(z, asked)
 
     def settle(self, design: Design) -> Design | None:
@@ -81,9 +81,9 @@ class Steering:
                 if (z := self.family(asked, design.z)) is not None:
                     break
                 refused = asked
-            if z is None or (self._power(z) > self.rival and rise.min() < 1.25):
+            if z is None or (self.network.power(z) > self.rival and rise.min() < 1.25):
                 break
-            if best is design and lack < _NEAR and abs(self._power(z) / design.power - 1) < 1e-3:
+            if best is design and lack < _NEAR and abs(self.network.power(z) / design.power - 1) < 1e-3:
                 break
             design = self._follow(design, z, asked, int(rise.argmin()))
             if refused is not None and self._is_out_of_reach(design, refused):
@@ -109,13 +109,13 @@ class Steering:
         outages = np.array([max(trial.forecast.mean, 1e-100) for trial in trials])
         price = self.price / self._response.max()
         slacks = np.array([certificate.slack_for(trial, price, len(trials)) for trial in trials])
-        return Design(z, self._power(z), asked, trials, outages, slacks)
+        return Design(z, self.network.power(z), asked, trials, outages, slacks)
 
     def _follow(self, before: Design, z: NDArray[Any], asked: RealArray, tightest: int) -> Design:
         """Measure the next design, and learn from the step to it."""
         steps = np.log(asked / before.asked)
         if abs(steps[tightest]) > 0.003:
-            self._note_price(before.power, self._power(z), steps[tightest])
+            self._note_price(before.power, self.network.power(z), steps[tightest])
         design = self._measure(z, asked)
         slopes = np.log(design.outages / before.outages) / np.where(steps == 0, 1, steps)
         self._response = np.where(abs(steps) > 0.01, slopes.clip(1, 30 if len(steps) == 1 else 2), self._response)
@@ -124,9 +124,6 @@ class Steering:
     def _is_out_of_reach(self, design: Design, refused: RealArray) -> bool:
         """Whether an outage would be too high even at the asks that the family has `refused`."""
         return bool((design.outages * (refused / design.asked) ** (2 * self._response) > self.allowed).any())
-
-    def _power(self, z: NDArray[Any]) -> float:
-        return scaled_weights.cost(self.channels[0].link, z)
 
     def _note_price(self, before: float, after: float, step: float) -> None:
         if before and after:

@@ -1,8 +1,5 @@
 """`tangent`: a proven design that spends nearly the whole outage budget. docs/tangent.md derives it."""
 
-import dataclasses
-from collections.abc import Sequence
-
 import numpy as np
 
 from relay_opt import deadline
@@ -20,38 +17,36 @@ from relay_opt.methods.tangent.model import rows_of
 from relay_opt.methods.tangent.spectrum import Spectrum
 from relay_opt.options import Options
 from relay_opt.result import Certificate
-from relay_opt.scaling import Link
+from relay_opt.scaling import Link, ScaledNetwork
 
 _TRIES = 4
 _COMPILED = Compiled(tangent, lambda outage: (outage,), certifies=True)
 
 
-def _solve(links: Sequence[Link], options: Options) -> Outcome:
-    (verdict, proven, _, _), w = _COMPILED(links[0])
-    if verdict == single_link.SOLVED:
-        certificate = Certificate(proven, 1.0, 0)
+def _solve(network: ScaledNetwork, options: Options) -> Outcome:
+    verdict, w = _COMPILED(network)
+    if verdict.status == single_link.SOLVED:
+        certificate = Certificate(verdict.bound, 1.0, 0)
         return Outcome("solved", advice.certified(certificate), w, certificates=(certificate,))
-    return _search(links, options) if verdict == single_link.OPEN else _refusal(links, options)
+    return _search(network, options) if verdict.status == single_link.OPEN else _refusal(network, options)
 
 
-def _search(links: Sequence[Link], options: Options) -> Outcome:
-    found, aimed = search.find(links, seed=options.seed), list(links)
+def _search(network: ScaledNetwork, options: Options) -> Outcome:
+    found = search.find(network, seed=options.seed)
     if found is None:
-        return _refusal(links, options)
+        return _refusal(network, options)
+    aimed = allowed = np.array([link.outage for link in network.links])
     for _ in range(_TRIES):
-        w = links[0].weights(found.z)
-        z = links[0].scaled(w)
-        bounds = [bound(link, z, gain) for link, gain in zip(links, found.gains, strict=True)]
-        if all(each <= link.outage for each, link in zip(bounds, links, strict=True)):
-            certificates = [Certificate(each, 1.0, 0) for each in bounds]
-            message = advice.all_certified(links, certificates, links[0].direct and not w.any())
+        w = network.weights(found.z)
+        z = network.scaled(w)
+        bounds = np.array([bound(link, z, gain) for link, gain in zip(network.links, found.gains, strict=True)])
+        if (bounds <= allowed).all():
+            certificates = [Certificate(each, 1.0, 0) for each in bounds.tolist()]
+            message = advice.all_certified(certificates, network.direct and not w.any())
             return Outcome("solved", message, w, certificates=certificates)
         # The search's series is shorter than the proof's. Aim lower by twice what that left out.
-        for at, (each, link) in enumerate(zip(bounds, links, strict=True)):
-            aimed[at] = dataclasses.replace(
-                link, outage=aimed[at].outage * (link.outage / max(each, link.outage)) ** 2 * 0.9999
-            )
-        found = search.find(aimed, start=z if w.any() else None, seed=options.seed)
+        aimed = aimed * (allowed / np.maximum(bounds, allowed)) ** 2 * 0.9999
+        found = search.find(network.with_outages(aimed), start=z if w.any() else None, seed=options.seed)
         if found is None:
             return Outcome("no_beamformer", advice.ON_THE_EDGE)
     raise SolverError("The weights that were found failed the check of their outage.")
@@ -65,33 +60,32 @@ def bound(link: Link, z: ComplexArray, gain: complex) -> float:
     return Spectrum.of(link, gain * z).bound(abs(gain) ** 2, link.outage)
 
 
-def _refusal(links: Sequence[Link], options: Options) -> Outcome:
-    if (reason := impossible.reason(links)) is not None:
+def _refusal(network: ScaledNetwork, options: Options) -> Outcome:
+    if (reason := impossible.reason(network)) is not None:
         return Outcome("infeasible", reason)
-    first = links[0]
-    if first.problem.single_link and not first.direct:
-        free = None if first.caps is None else search.find([dataclasses.replace(first, caps=None)])
+    if network.single_link and not network.direct:
+        free = None if network.caps is None else search.find(network.without_caps())
         hint = (
-            advice.remedies(first, None, "tangent")
+            advice.remedies(network, None, "tangent")
             if free is None
-            else advice.capped(first, "tangent", free.z[None], False)
+            else advice.capped(network, "tangent", free.z[None], False)
         )
     else:
-        hint = advice.diagnosis(links, "tangent", lambda easier: search.find(easier, most_starts=2) is not None)
-    if _is_nominally_infeasible(links, options):
+        hint = advice.diagnosis(network, "tangent", lambda easier: search.find(easier, most_starts=2) is not None)
+    if _is_nominally_infeasible(network, options):
         return Outcome("infeasible", f"No weights meet the SNR target, although the channels are exact. {hint}")
     return Outcome("no_beamformer", f"{advice.NOT_FOUND} {hint}")
 
 
-def _is_nominally_infeasible(links: Sequence[Link], options: Options) -> bool:
+def _is_nominally_infeasible(network: ScaledNetwork, options: Options) -> bool:
     """Without errors the outage is 0 or 1, so a proof for `nr` is one for the true outage."""
-    if any(np.any(variance) for link in links for variance in (link.f_var, link.g_var, link.others_var)):
+    if any(link.uncertain for link in network.links):
         return False
     try:
-        NR.admit(links[0].problem)
+        NR.check_limits(network.system)
     except InvalidInput:
         return False
-    return NR.solve(links, options).status == "infeasible"
+    return NR.solve(network, options).status == "infeasible"
 
 
 TANGENT = Method(

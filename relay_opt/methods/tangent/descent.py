@@ -33,12 +33,12 @@ class Descent:
     """A search that can be run roughly, and then on from there. `shortfall` is the slack that it last lacked."""
 
     def __init__(self, model: Model, z: ComplexArray, gains: ComplexArray, prices: RealArray) -> None:
-        link = model.links[0]
-        self.model, self.prices, self.cap_prices = model, prices.copy(), np.zeros(link.relays)
+        network = model.network
+        self.model, self.prices, self.cap_prices = model, prices.copy(), np.zeros(network.relays)
         self.radii = np.sqrt(
-            np.full(link.relays, np.inf) if link.caps is None else link.caps * (1 - scaled_weights.INSIDE)
+            np.full(network.relays, np.inf) if network.caps is None else network.caps * (1 - scaled_weights.INSIDE)
         )
-        self.z, self.gains, _, _ = step.move(z, gains, np.zeros(2 * (link.relays + len(gains))), 0.0, self.radii)
+        self.z, self.gains, _, _ = step.move(z, gains, np.zeros(2 * (network.relays + len(gains))), 0.0, self.radii)
         self.best: Point | None = None
         self._steps = 0
         self.shortfall = math.inf

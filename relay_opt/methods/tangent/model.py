@@ -1,7 +1,6 @@
 """What the search sees of a network: each link's quantile Q at u = a z, to second order."""
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +9,7 @@ from relay_opt import deadline
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels.tangent import network, tail
 from relay_opt.methods.tangent.spectrum import Spectrum
-from relay_opt.scaling import Link
+from relay_opt.scaling import Link, ScaledNetwork
 
 
 class Shape(NamedTuple):
@@ -35,8 +34,10 @@ def rows_of(link: Link) -> RealArray:
 class Model:
     """The links, stacked. Unless `strict`, interference lacks the κ terms: nearer the truth, and no proof."""
 
-    def __init__(self, links: Sequence[Link], strict: bool) -> None:
-        self.links, self.strict = links, strict
+    def __init__(self, network: ScaledNetwork, strict: bool) -> None:
+        links = network.links
+        self.network, self.links, self.strict = network, links, strict
+        self.correlated = network.correlated
         self.outages = np.array([link.outage for link in links])
         self.rows = np.array([rows_of(link) for link in links])
         self.f = np.array([link.f for link in links], complex)
@@ -47,7 +48,7 @@ class Model:
     def shape(self, z: ComplexArray, gains: ComplexArray, tolerance: float) -> Shape:
         """The quantiles at weights z and receiver gains `gains`, to within `tolerance` of each outage."""
         deadline.check()
-        if not self.links[0].correlated:
+        if not self.correlated:
             data = (self.rows, self.f, self.others, self.others_var, self.outages)
             return Shape(*network.measure(*data, z, gains, tolerance, self.strict))
         each = zip(self.links, gains, self.outages, strict=True)

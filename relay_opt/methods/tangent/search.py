@@ -17,7 +17,7 @@ from relay_opt.methods import scaled_weights
 from relay_opt.methods.tangent import starts
 from relay_opt.methods.tangent.descent import Descent
 from relay_opt.methods.tangent.model import Model, rows_of
-from relay_opt.scaling import Link
+from relay_opt.scaling import ScaledNetwork
 
 _GLANCE, _ROUGH, _FINE = 0.1, 3e-3, 2e-6
 _AIM = 1 - 1e-4  # leaves room for what the proof adds to the outage
@@ -34,7 +34,7 @@ class Found(NamedTuple):
 
 
 def find(
-    links: Sequence[Link],
+    network: ScaledNetwork,
     start: NDArray[Any] | None = None,
     strict: bool = True,
     seed: int = 0,
@@ -44,19 +44,19 @@ def find(
 
     With scaled weights `start`, the search descends from there alone. Unless `strict`, it leaves out the κ terms.
     """
-    first = links[0]
-    if len(links) == 1 and first.others is None and not (first.direct or first.correlated):
-        z = np.empty(first.relays, complex)
-        gain = single.solve(rows_of(first), first.f, first.outage, z)
+    if network.single_link and not (network.direct or network.correlated):
+        link = network.link
+        z = np.empty(network.relays, complex)
+        gain = single.solve(rows_of(link), link.f, link.outage, z)
         if not gain:
             return None
-        if first.caps is None or (scaled_weights.powers(z) <= first.caps * (1 - scaled_weights.INSIDE)).all():
+        if network.caps is None or (scaled_weights.powers(z) <= network.caps * (1 - scaled_weights.INSIDE)).all():
             return Found(z, (complex(gain),))
-    model = Model(links, strict)
+    model = Model(network, strict)
     model.outages *= _AIM
-    if first.direct and (silent := _without_relays(model)) is not None:
+    if network.direct and (silent := _without_relays(model)) is not None:
         return silent
-    if not first.relays:
+    if not network.relays:
         return None
 
     steps = int(_WORK / _step_cost(model))
@@ -94,14 +94,12 @@ def _standing(descent: Descent) -> tuple[float, float]:
 def _step_cost(model: Model) -> float:
     """About the microseconds that a step takes."""
     links, others, columns = model.others.shape
-    if model.links[0].correlated:
+    if model.correlated:
         return links * (300 + columns**3 / 25)
     unknowns, rank = 2 * (columns + links), links * (2 * others + 5)
     solving = min(unknowns * rank * (rank + links) / 500, unknowns**2 * (rank / 4 + unknowns / 6 + links) / 3000)
     return (
-        50
-        + links * columns * (1 + others * (0.25 + others / 150))
-        + solving * (1 if model.links[0].caps is None else 3)
+        50 + links * columns * (1 + others * (0.25 + others / 150)) + solving * (1 if model.network.caps is None else 3)
     )
 
 

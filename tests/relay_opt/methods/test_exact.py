@@ -8,7 +8,7 @@ from relay_opt.inputs import limits
 from relay_opt.methods import impossible
 from relay_opt.methods.exact import certificate, single_relay
 from relay_opt.outage.proposal import Proposal
-from relay_opt.scaling import links_of
+from relay_opt.scaling import scale
 from tests.relay_opt.signal_model import (
     correlated,
     counted_outage,
@@ -84,7 +84,7 @@ def test_the_outage_floors_hold_for_any_weights(make):
             (problem, impossible.floor_from_relay_noise, 1e6 * gaussian(rng, 2)),
             (capped, impossible.floor_from_caps, phases * np.sqrt(capped.relay_power_limit / capped.received_power)),
         ):
-            least = floor(links_of(case)[0])
+            least = floor(scale(case.system))
             assert counted_outage(case, w, 5000) >= least - 0.025
             informative += 0.1 < least < 0.99
     assert informative > 15
@@ -119,11 +119,11 @@ def test_one_loud_relay_serves_where_no_combination_does():
 )
 def test_a_lone_relay_has_a_tight_bound_on_its_outage(changes):
     problem = rayleigh(0, 1, 0.06, **changes)
-    network = links_of(problem)[0]
-    z = single_relay.design(network, 0, problem.max_outage)
+    network = scale(problem.system)
+    z = single_relay.design(network, 0)
     assert 0.99 < lone_outage(problem, network.weights(z)) / problem.max_outage < 1
     starved = problem.replace(relay_power_limit=0.999 * network.unit * (z @ z))
-    assert single_relay.design(links_of(starved)[0], 0, problem.max_outage) is None
+    assert single_relay.design(scale(starved.system), 0) is None
 
 
 def test_one_relay_is_served_right_up_to_its_floor():

@@ -8,7 +8,7 @@ import relay_opt
 from benchmarks import workload
 from relay_opt.methods import tangent
 from relay_opt.methods.tangent import search
-from relay_opt.scaling import links_of
+from relay_opt.scaling import scale
 from tests.relay_opt.network_model import counted_outages
 from tests.relay_opt.signal_model import correlated, counted_outage, gaussian, lone_outage, rayleigh
 
@@ -88,11 +88,11 @@ def test_no_estimate_of_the_outage_lies_above_the_certificate(kind):
 @pytest.mark.parametrize("make", [rayleigh, correlated])
 def test_the_bound_holds_for_any_weights_and_any_gain(make):
     problem, rng = make(3, variance=0.03), np.random.default_rng(0)
-    link, good = links_of(problem)[0], solved(problem).w
-    gain = search.find([link]).gains[0]
+    network, good = scale(problem.system), solved(problem).w
+    gain = search.find(network).gains[0]
     for size in (0.03, 0.1, 0.3, 1, 10):
         w = good * (1 + size * gaussian(rng, 4))
-        bound = tangent.bound(link, link.scaled(w), gain * (1 + size * gaussian(rng, 1)[0]))
+        bound = tangent.bound(network.link, network.scaled(w), gain * (1 + size * gaussian(rng, 1)[0]))
         assert counted_outage(problem, w, 20_000) - 0.01 <= bound <= 1
 
 

@@ -6,7 +6,7 @@ import relay_opt
 from relay_opt.kernels import rice
 from relay_opt.outage.channels import Channels
 from relay_opt.outage.proposal import Proposal
-from relay_opt.scaling import links_of
+from relay_opt.scaling import scale
 from tests.relay_opt.network_model import counted_outages, network, sinrs
 from tests.relay_opt.signal_model import gaussian
 
@@ -62,8 +62,9 @@ def test_each_receiver_matches_plain_sampling(name, estimator):
 def test_no_weighted_sample_needs_to_be_clipped(name):
     """The interval is true only if the tilt's bound is."""
     w = zero_forcing(NETWORKS[name])
-    for link in links_of(relay_opt.Problem(**aimed(NETWORKS[name], w, 0.001))):
-        proposal = Proposal(Channels.of(link), link.scaled(w))
+    network = scale(relay_opt.Problem(**aimed(NETWORKS[name], w, 0.001)).system)
+    for link in network.links:
+        proposal = Proposal(Channels.of(link), network.scaled(w))
         ceiling, proposal.ceiling = proposal.ceiling, np.inf
         samples = proposal.outages(np.random.default_rng(0).standard_normal((proposal.rows, 20_000)))
         assert 0 < samples.max() <= ceiling

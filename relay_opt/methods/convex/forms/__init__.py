@@ -1,20 +1,32 @@
 """A constraint written out for one link: to evaluate at given weights, and as cones for a solver."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from typing import NamedTuple
 
 from relay_opt.methods.convex.forms.base import Cones, Constraint, Form
 from relay_opt.methods.convex.forms.general import GeneralForm
 from relay_opt.methods.convex.forms.reduced import ReducedForm
-from relay_opt.scaling import Link
+from relay_opt.scaling import ScaledNetwork
 
-__all__ = ["Cones", "Constraint", "Form", "GeneralForm", "ReducedForm", "forms_for"]
+__all__ = ["Cones", "Constraint", "Form", "Forms", "GeneralForm", "ReducedForm", "forms_for"]
 
 
-def forms_for(links: Sequence[Link], constraint_for: Callable[[float], Constraint]) -> list[Form]:
+class Forms(NamedTuple):
+    """A network, and the form of `each` of its links."""
+
+    network: ScaledNetwork
+    each: list[Form]
+
+    @property
+    def reduced(self) -> ReducedForm | None:
+        """The only form, if it is the reduced one."""
+        return self.each[0] if isinstance(self.each[0], ReducedForm) else None
+
+
+def forms_for(network: ScaledNetwork, constraint_for: Callable[[float], Constraint]) -> Forms:
     """Each link's form: the reduced real one where the phases are known in advance, and otherwise the general one."""
-    link = links[0]
-    if len(links) == 1 and link.others is None and link.f.dtype.kind == "f":
+    if network.single_link and (link := network.link).f.dtype.kind == "f":
         constraint = constraint_for(link.outage)
         if not link.correlated or constraint == Constraint():
-            return [ReducedForm(link.uncorrelated(), constraint)]
-    return [GeneralForm(link, constraint_for(link.outage)) for link in links]
+            return Forms(network, [ReducedForm(link.uncorrelated(), constraint)])
+    return Forms(network, [GeneralForm(link, constraint_for(link.outage)) for link in network.links])

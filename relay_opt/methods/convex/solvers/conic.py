@@ -7,12 +7,11 @@ import numpy as np
 
 from relay_opt.errors import SolverError
 from relay_opt.inputs.values import RealArray
-from relay_opt.methods.convex.forms import Cones, Form
+from relay_opt.methods.convex.forms import Cones, Forms
 from relay_opt.methods.convex.solvers import program
 from relay_opt.methods.convex.solvers.evidence import Evidence
 from relay_opt.methods.convex.solvers.relaxed import GOOD_GAP, Relaxed
 from relay_opt.result import Engine
-from relay_opt.scaling import Link
 
 _CONVERGED = {"Solved", "AlmostSolved"}
 _FAIR_GAP = 1e-3
@@ -21,22 +20,22 @@ _FEW_ROWS = 200
 _MANY_ROWS = 1500
 
 
-def solve(forms: Sequence[Form], caps: RealArray | None) -> Relaxed | None:
+def solve(forms: Forms, caps: RealArray | None) -> Relaxed | None:
     """The relaxation's optimum, or None if it lies on the edge of feasibility to within the solvers' accuracy.
 
     The first program suits relays of like strength. If its evidence leaves a gap, the second decides feasibility with
     every relay brought to the same strength, and the others minimise again, scaled to the power found so far. Caps and
     direct paths can leave nothing to minimise over, so with those the decision comes first.
     """
-    links, rules = [form.link for form in forms], [form.cones() for form in forms]
-    deciding_turn = 1 if caps is None and not links[0].direct else 0
+    network, rules = forms.network, [form.cones() for form in forms.each]
+    deciding_turn = 1 if caps is None and not network.direct else 0
     bound, ceiling, statuses = 0.0, math.inf, []
     best: tuple[Evidence, Engine] | None = None
     power = math.inf
-    for engine in _engines(links[0], rules):
+    for engine in _engines(forms, rules):
         for turn in range(4):
             level = 0.0 if turn == deciding_turn else 1.0 if best is None else 1 / power
-            evidence = program.run(links, rules, caps, level, engine)
+            evidence = program.run(network, rules, caps, level, engine)
             statuses.append(evidence.status)
             bound = max(bound, evidence.bound)
             if evidence.power < power:
@@ -60,14 +59,15 @@ def solve(forms: Sequence[Form], caps: RealArray | None) -> Relaxed | None:
     return Relaxed(min(bound, power), best[0].factors, best[1])
 
 
-def _engines(link: Link, rules: Sequence[Cones]) -> tuple[Engine, ...]:
+def _engines(forms: Forms, rules: Sequence[Cones]) -> tuple[Engine, ...]:
     """The solvers to try in turn, where `direct` stands for `interior`.
 
     Clarabel leads for a single link that is small or has covariances. Elsewhere it is a second opinion, if time allows.
     """
+    network = forms.network
     rows = sum(part.shape[0] for rule in rules for part in (rule.spread, *rule.blocks)) + len(rules[0].mean)
-    if link.problem.single_link and not link.direct:
-        if link.correlated:
+    if network.system.single_link and not network.direct:
+        if network.correlated and forms.reduced is None:
             return ("clarabel",)
         if rows <= _FEW_ROWS:
             return ("clarabel", "direct")

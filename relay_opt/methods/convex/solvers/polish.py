@@ -12,7 +12,7 @@ from relay_opt.inputs.values import RealArray
 from relay_opt.methods import scaled_weights
 from relay_opt.methods.convex.forms import Cones
 from relay_opt.methods.convex.forms.base import symmetric_basis, triangle_order, unpack
-from relay_opt.scaling import Link
+from relay_opt.scaling import ScaledNetwork
 
 _MARGIN = 1e-7
 # The dip is not smooth, so a soft maximum stands in for it. These are its widths in turn, as shares of the dip.
@@ -32,8 +32,8 @@ class Polisher:
     No feasible weights have less power than `bound`.
     """
 
-    def __init__(self, link: Link, rules: Sequence[Cones], bound: float) -> None:
-        self._link, self._rules, self._bound = link, rules, bound
+    def __init__(self, network: ScaledNetwork, rules: Sequence[Cones], bound: float) -> None:
+        self._network, self._rules, self._bound = network, rules, bound
         self._basis, self._adjoint = rules[0].basis, rules[0].basis.conj().T
         self._transposes = [(rule.spread.T, [block.T for block in rule.blocks]) for rule in rules]
         self._parts = 2 if self._basis.dtype.kind == "c" else 1
@@ -44,7 +44,7 @@ class Polisher:
     def improve(self, start: NDArray[Any]) -> NDArray[Any]:
         """Weights of locally least power near `start`, which need not be feasible. The caller checks the answer."""
         z = start.astype(self._basis.dtype)
-        z[: self._link.relays] = scaled_weights.clip(z[: self._link.relays], self._link.caps)
+        z[: self._network.relays] = scaled_weights.clip(z[: self._network.relays], self._network.caps)
         stages = _SOFTNESS if any(rule.blocks for rule in self._rules) else _SOFTNESS[-1:]
         with contextlib.suppress(_Stop):
             if self._shortfall(self._begin(z, _SOFTNESS[-1])) > 0.01:
@@ -57,8 +57,8 @@ class Polisher:
 
     def _begin(self, z: NDArray[Any], softness: float) -> RealArray:
         """Choose the units for a search from `z`, and return `z` in them."""
-        relays, x = z[: self._link.relays].view(float), self._coordinates(z)
-        self._fixed, self._power = z[self._link.relays :], max(relays @ relays, self._bound)
+        relays, x = z[: self._network.relays].view(float), self._coordinates(z)
+        self._fixed, self._power = z[self._network.relays :], max(relays @ relays, self._bound)
         self._widths = [softness * max(1.0, rule.dip(x)) for rule in self._rules]
         self._unit, self._at, self._left = np.ones(len(relays)), b"", _MOST_MEASURES
         _, slopes, curves = self._measure(relays)
@@ -100,7 +100,7 @@ class Polisher:
         """Minimise `objective` with `room` ≥ 0 and within the caps, over points that start with y."""
         from scipy.optimize import minimize  # slow to import, and needed only above rank one
 
-        size, caps = len(self._unit), self._link.caps
+        size, caps = len(self._unit), self._network.caps
 
         def watched(reached: RealArray) -> RealArray:
             nonlocal point
@@ -141,7 +141,7 @@ class Polisher:
             z = self._weights_at(y)
             x = self._coordinates(z)
             values, gradients = zip(*(self._smoothed(at, x) for at in range(len(self._rules))), strict=True)
-            matrices = (self._basis @ np.array(gradients).T).T.reshape(-1, len(z), len(z))[:, : self._link.relays]
+            matrices = (self._basis @ np.array(gradients).T).T.reshape(-1, len(z), len(z))[:, : self._network.relays]
             slopes = 2 * np.ascontiguousarray(matrices @ z).view(float) * self._unit
             self._at, self._measured = y.tobytes(), (np.array(values), slopes, abs(matrices.diagonal(0, 1, 2)))
         return self._measured

@@ -15,11 +15,11 @@ import numpy as np
 
 from relay_opt import deadline
 from relay_opt.inputs.values import RealArray
-from relay_opt.methods import scaled_weights
 from relay_opt.methods.convex import randomization
-from relay_opt.methods.convex.forms import ReducedForm
+from relay_opt.methods.convex.forms import Forms, ReducedForm
 from relay_opt.methods.convex.solvers import newton
 from relay_opt.methods.convex.solvers.relaxed import CAP_MARGIN, GOOD_GAP, Relaxed
+from relay_opt.scaling import ScaledNetwork
 
 _MOST_PRICES = 20
 
@@ -28,23 +28,23 @@ class _Stop(Exception):
     """The search has nothing more to learn."""
 
 
-def solve(form: ReducedForm, free: Relaxed) -> Relaxed | None:
+def solve(network: ScaledNetwork, form: ReducedForm, free: Relaxed) -> Relaxed | None:
     """The optimum within the caps, given the one without. None unless that is proven, at rank one, or infeasible."""
     from scipy.optimize import minimize  # slow to import, and needed only when a cap binds
 
-    link, caps = form.link, form.link.caps
+    caps = network.caps
     assert caps is not None
     tight = caps * (1 - CAP_MARGIN)
     unit = np.sqrt(free.bound / np.minimum(caps, free.bound))  # evens out the bound's curvature in the prices
     bound, weights = free.bound, free.factors[0, : len(caps)]
-    fixed = np.ones(len(link.f) - len(caps))  # a direct path's weight
+    fixed = np.ones(network.columns - len(caps))  # a direct path's weight
 
     def loss(x: RealArray) -> tuple[float, RealArray]:
         nonlocal bound, weights
         deadline.check()
         prices = 1 + unit * x
         charged = _at_prices(form, np.r_[prices, fixed])
-        relaxed = solve_beside_direct_path(charged) if link.direct else newton.solve(charged).relaxed
+        relaxed = solve_beside_direct_path(network, charged) if network.direct else newton.solve(charged).relaxed
         if relaxed is None or relaxed.infeasible:
             raise _Stop
         if relaxed.bound > (prices @ caps) * (1 + 1e-12):
@@ -64,17 +64,16 @@ def solve(form: ReducedForm, free: Relaxed) -> Relaxed | None:
         )
     if bound == math.inf:
         return Relaxed(math.inf, weights[:0], "direct")
-    return _attained(form, np.r_[weights, fixed][None], bound)
+    return _attained(Forms(network, [form]), np.r_[weights, fixed][None], bound)
 
 
-def solve_beside_direct_path(form: ReducedForm) -> Relaxed | None:
+def solve_beside_direct_path(network: ScaledNetwork, form: ReducedForm) -> Relaxed | None:
     """The optimum without caps. None unless that is proven, at rank one, or infeasible.
 
     At a price p for the direct path, the relays need at least P(p) − p. The reciprocal of its weight is nearly linear
     in p, which suits the secant method. A path that does more harm than good has no positive price, and gets None.
     """
-    link = dataclasses.replace(form.link, caps=None)
-    prices, last = np.ones(len(link.f)), None
+    prices, last = np.ones(network.columns), None
     for _ in range(_MOST_PRICES):
         relaxed, price = newton.solve(_at_prices(form, prices)).relaxed, prices[-1]
         if relaxed is None or relaxed.infeasible:
@@ -84,8 +83,8 @@ def solve_beside_direct_path(form: ReducedForm) -> Relaxed | None:
             return None
         miss = 1 / weights[0, -1] - 1
         if bound > 0 and miss * miss < 1e-12 * min(1.0, bound / price):
-            uncapped = ReducedForm(link, form.constraint)
-            return _attained(uncapped, randomization.beside_direct_path(link, weights, bound), bound)
+            uncapped = Forms(network.without_caps(), [form])
+            return _attained(uncapped, randomization.beside_direct_path(network, weights, bound), bound)
         slope = (miss + 1) / price if last is None else (miss - last[1]) / (price - last[0])
         if not 0 < slope < math.inf:
             return None
@@ -95,10 +94,10 @@ def solve_beside_direct_path(form: ReducedForm) -> Relaxed | None:
     return None
 
 
-def _attained(form: ReducedForm, direction: RealArray, bound: float) -> Relaxed | None:
+def _attained(forms: Forms, direction: RealArray, bound: float) -> Relaxed | None:
     """The optimum, if weights along the one row of `direction` come close enough to `bound`."""
-    z, _ = randomization.cheapest([form], direction)
-    if z is None or scaled_weights.cost(form.link, z) > bound * (1 + GOOD_GAP):
+    z, _ = randomization.cheapest(forms, direction)
+    if z is None or forms.network.power(z) > bound * (1 + GOOD_GAP):
         return None
     return Relaxed(bound, z[None], "direct")
 

@@ -20,11 +20,11 @@ from relay_opt.methods.convex.solvers.cones import Cone, SecondOrder, Semidefini
 from relay_opt.methods.convex.solvers.evidence import Evidence, Multipliers, weigh
 from relay_opt.methods.convex.solvers.relaxed import CAP_MARGIN, DIRECT_MARGIN
 from relay_opt.result import Engine
-from relay_opt.scaling import Link
+from relay_opt.scaling import ScaledNetwork
 
 
 def run(
-    links: Sequence[Link], rules: Sequence[Cones], caps: RealArray | None, level: float, engine: Engine
+    network: ScaledNetwork, rules: Sequence[Cones], caps: RealArray | None, level: float, engine: Engine
 ) -> Evidence:
     """Minimise the power, expecting about 1/`level`. Or, if `level` is 0, decide whether any W is feasible.
 
@@ -32,8 +32,8 @@ def run(
     a dip for each link that has one. To minimise, fix the relays' tr W, and let t be u. To decide, fix tr V, and ask
     φ ≥ u + t·peak, where a link's peak is the strength of its best path.
     """
-    relays, basis, direct = links[0].relays, rules[0].basis, links[0].direct
-    peaks, size = _sizes(links, caps, level)
+    relays, basis, direct = network.relays, rules[0].basis, network.direct
+    peaks, size = _sizes(network, caps, level)
     stretch = (abs(basis) ** 2).T @ np.outer(size, size).ravel() ** -0.5
     own_unit = not direct and (caps is not None or level > 0)
     dips = len(stretch) + (level == 0) + own_unit
@@ -71,10 +71,10 @@ def run(
     return weigh(rules, caps, size, relays, x[: len(stretch)], multipliers, prices, status)
 
 
-def _sizes(links: Sequence[Link], caps: RealArray | None, level: float) -> tuple[list[float], RealArray]:
+def _sizes(network: ScaledNetwork, caps: RealArray | None, level: float) -> tuple[list[float], RealArray]:
     """Each link's peak, and the size by which each column of W is multiplied."""
-    relays, peaks, size = links[0].relays, [], np.zeros(len(links[0].f))
-    for link in links:
+    relays, peaks, size = network.relays, [], np.zeros(network.columns)
+    for link in network.links:
         strength = abs(link.f) ** 2 + link.f_var
         peaks.append(max(1.0, strength.max()))
         if link.others is not None and link.others_var is not None:

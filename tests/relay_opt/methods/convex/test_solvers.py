@@ -7,14 +7,14 @@ import pytest
 import relay_opt
 from relay_opt import cross_check, kernels
 from relay_opt.kernels import proofs
-from relay_opt.methods.convex.forms import ReducedForm
+from relay_opt.methods.convex.forms import forms_for
 from relay_opt.methods.convex.solvers import clarabel_adapter, conic, newton, priced
-from relay_opt.scaling import links_of
+from relay_opt.scaling import scale
 from tests.relay_opt.signal_model import CONVEX, correlated, rayleigh
 
 
-def form_of(problem, method):
-    return ReducedForm(links_of(problem)[0], relay_opt.METHODS[method].solve.constraint(problem.max_outage))
+def forms_of(problem, method):
+    return forms_for(scale(problem.system), relay_opt.METHODS[method].solve.constraint)
 
 
 def uneven(seed):
@@ -29,10 +29,10 @@ def uneven(seed):
 def test_whatever_the_direct_solver_proves_clarabel_confirms(method):
     verdicts = []
     for seed in range(80):
-        form = form_of(uneven(seed), method)
-        relaxed = newton.solve(form).relaxed
+        forms = forms_of(uneven(seed), method)
+        relaxed = newton.solve(forms.reduced).relaxed
         if relaxed is not None:
-            assert relaxed.bound == pytest.approx(conic.solve([form], None).bound, rel=3e-5)
+            assert relaxed.bound == pytest.approx(conic.solve(forms, None).bound, rel=3e-5)
             verdicts.append(relaxed.infeasible)
     assert min(verdicts.count(True), verdicts.count(False)) >= 3
     assert len(verdicts) > 55
@@ -44,9 +44,9 @@ def test_prices_and_clarabel_agree_on_power_limits(method):
     for seed in range(20):
         problem = rayleigh(seed, snr_target_db=6)
         limits = relay_opt.design(problem, method).power * np.random.default_rng(seed).uniform(0.15, 0.5, 4)
-        form = form_of(problem.replace(relay_power_limit=limits), method)
-        relaxed = priced.solve(form, newton.solve(form).relaxed)
-        assert relaxed.bound == pytest.approx(conic.solve([form], form.link.caps).bound, rel=5e-5)
+        forms = forms_of(problem.replace(relay_power_limit=limits), method)
+        relaxed = priced.solve(forms.network, forms.reduced, newton.solve(forms.reduced).relaxed)
+        assert relaxed.bound == pytest.approx(conic.solve(forms, forms.network.caps).bound, rel=5e-5)
         verdicts.append(relaxed.infeasible)
     assert min(verdicts.count(True), verdicts.count(False)) >= 3
 
@@ -60,7 +60,7 @@ def test_the_fast_path_matches_the_general_form(method):
 
 
 def test_a_direction_that_is_not_optimal_gets_no_proof(monkeypatch):
-    form = form_of(rayleigh(3, variance=0.02), "m4")
+    form = forms_of(rayleigh(3, variance=0.02), "m4").reduced
     assert proofs.solve.py_func(form.terms, form.constraint.spread_weight, 0.0)[1] < math.inf
     monkeypatch.setattr(kernels.newton, "ascend", lambda *_: None)
     assert proofs.solve.py_func(form.terms, form.constraint.spread_weight, 0.0)[1] == math.inf
@@ -69,9 +69,9 @@ def test_a_direction_that_is_not_optimal_gets_no_proof(monkeypatch):
 def test_a_weak_relay_that_alone_makes_it_feasible_is_found():
     problem = rayleigh(0, 2, f=[0.1, 2], g=[1, 1e-8], g_error_var=[0.002, 2e-19])
     alone = rayleigh(0, 1, f=[2], g=[1e-8], g_error_var=2e-19)
-    form = form_of(problem, "m4")
-    for relaxed in (newton.solve(form).relaxed, conic.solve([form], None)):
-        assert 0.9 < relaxed.bound * form.link.unit / relay_opt.design(alone).power <= 1
+    forms = forms_of(problem, "m4")
+    for relaxed in (newton.solve(forms.reduced).relaxed, conic.solve(forms, None)):
+        assert 0.9 < relaxed.bound * forms.network.unit / relay_opt.design(alone).power <= 1
 
 
 class Panic(BaseException):

@@ -1,0 +1,145 @@
+"""From a `System` in the user's units to a `ScaledNetwork`."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relay_opt.errors import InvalidInput
+from relay_opt.inputs import limits
+from relay_opt.inputs.covariance import HopError
+from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.kernels import units
+from relay_opt.kernels.units import WIDEST_RATIO
+from relay_opt.model.system import System
+from relay_opt.scaling.network import Link, ScaledNetwork, diagonal_root, phases, square
+
+__all__ = ["Link", "ScaledNetwork", "scale"]
+
+_EVERY_RELAY = np.arange(limits.MAX_RELAYS)
+_NO_CAP = 1e120  # stands for a relay that has no limit among others that do
+
+
+def scale(system: System, among: NDArray[np.bool_] | None = None) -> ScaledNetwork:
+    """Scale `system`, keeping the relays in `among`: by default, those whose limit is not 0."""
+    limit = system.power_caps
+    if among is None and limit is not None:
+        among = limit > 0
+    alone = system.plain or (system.single_link and not system.has_direct_path)
+    if alone:
+        rows, to_weights, unit, reaching = _normalise(system, 0, system.relay_noise_var, among)
+    else:
+        (to_weights, unit), reaching = _common_units(system, among), 0
+    active = _EVERY_RELAY[:reaching] if reaching == system.relays else to_weights.nonzero()[0]
+    caps = None if limit is None else np.minimum(limit[active], _NO_CAP * unit) / unit
+    if len(active) < len(to_weights):
+        to_weights = to_weights[active]
+    if alone:
+        rows = rows if len(active) == system.relays else np.ascontiguousarray(rows[:, active])
+        links = [Link(rows[0], rows[1], rows[2], rows[3], rows[4], system.goals[0].max_outage or math.nan)]
+    else:
+        links = [_link(system, at, active, to_weights) for at in range(len(system.goals))]
+    network = ScaledNetwork(system, links, active, len(active) + system.has_direct_path, caps, unit, to_weights)
+    if not len(active):
+        return network
+    if not system.plain and system.correlated:
+        return network.with_links(_with_correlation(network, link) for link in links)
+    network.rows = rows if alone else None
+    return network
+
+
+def _normalise(
+    system: System, receiver: int, noise: RealArray, among: NDArray[np.bool_] | None
+) -> tuple[RealArray, ComplexArray, float, int]:
+    """One receiver's rows, factors to physical weights, power unit and count of useful relays, if all are in range."""
+    second = system.second_hops[receiver]
+    first, g, g_var = system.first_hops[second.source], second.forward, second.error.variance
+    if among is not None:
+        g, g_var = _read_only(np.where(among, g, 0)), _read_only(np.where(among, g_var, 0))
+    rows, to_weights, target = np.empty((5, len(g))), np.empty(len(g), complex), system.goals[receiver].target
+    unit, fault, reaching = units.normalise(
+        first.f, g, first.error.variance, g_var, noise, first.power, second.noise, target, rows, to_weights
+    )
+    if fault == units.FAR_UNIT:
+        cause = "is so far from the gains and powers that w is out of range"
+        raise InvalidInput(system.place_of("receiver_noise_var", receiver), cause)
+    if fault == units.WEAK_RELAY:
+        cause = f"with f, makes one relay over {WIDEST_RATIO:g} times as strong as another"
+        raise InvalidInput(system.place_of("g", receiver), cause)
+    if fault == units.LOUD_NOISE:
+        cause = f"is over {WIDEST_RATIO:g} times the signal that the relays receive"
+        raise InvalidInput("relay_noise_var", cause if len(system.first_hops) == 1 else f"with interference, {cause}")
+    return rows, to_weights, unit, reaching
+
+
+def _common_units(system: System, among: NDArray[np.bool_] | None) -> tuple[ComplexArray, float]:
+    """The factors to physical weights and the power unit that all links share. The first link sets the phases."""
+    heard, each = [hop.mean_power for hop in system.first_hops], []
+    for at, hop in enumerate(system.second_hops):
+        unwanted = sum(heard[: hop.source] + heard[hop.source + 1 :], system.relay_noise_var.copy())
+        each.append(_normalise(system, at, _read_only(unwanted), among)[1:3])
+    reached = [unit for factors, unit in each if factors.any()] or [each[0][1]]
+    if max(reached) > WIDEST_RATIO * min(reached):
+        raise InvalidInput("receivers", f"has one that needs over {WIDEST_RATIO:g} times the power of another")
+    to_weights = np.zeros(system.relays, complex)
+    for factors, unit in reversed(each):
+        to_weights = np.where(factors != 0, factors * math.sqrt(max(reached) / unit), to_weights)
+    first = system.second_hops[0]
+    return to_weights * (1 if first.direct is None else phases(first.direct)[first.source]), max(reached)
+
+
+def _link(system: System, receiver: int, active: NDArray[np.intp], factors: ComplexArray) -> Link:
+    """One receiver's link, in the shared units."""
+    hop, goal, sources = system.second_hops[receiver], system.goals[receiver], system.first_hops
+    forward, g_var = hop.forward[active], hop.error.variance[active]
+    gain = abs(forward) ** 2 + g_var
+    through = factors * phases(forward) * np.sqrt(gain / hop.noise)
+    g, g_var = np.where(gain > 0, abs(forward), 1) / np.sqrt(gain + (gain == 0)), g_var / (gain + (gain == 0))
+    noise = system.relay_noise_var[active] * abs(through) ** 2
+    f = np.array([source.f[active] for source in sources]) * through
+    f_var = np.array([source.error.variance[active] for source in sources]) * abs(through) ** 2
+    if system.has_direct_path:
+        nothing = np.zeros(len(sources))
+        f = np.c_[f, (nothing if hop.direct is None else hop.direct) / math.sqrt(hop.noise)]
+        f_var = np.c_[f_var, (nothing if hop.direct_var is None else hop.direct_var) / hop.noise]
+        g, g_var, noise = np.append(g, 1), np.append(g_var, 0), np.append(noise, 0)
+    wanted = np.arange(len(sources)) == hop.source
+    powers = np.array([source.power for source in sources]) / np.where(wanted, goal.target, 1)
+    f, f_var = f * np.sqrt(powers)[:, None], f_var * powers[:, None]
+    if system.has_direct_path and (abs(f[:, -1]) ** 2 + f_var[:, -1]).max() > WIDEST_RATIO:
+        cause = f"is over {WIDEST_RATIO:g} times as strong as the receiver's noise"
+        raise InvalidInput(system.place_of("direct", receiver), cause)
+    own = abs(f[hop.source]) if system.single_link else f[hop.source]
+    others = (f[~wanted], f_var[~wanted]) if len(sources) > 1 else (None, None)
+    return Link(own, g, f_var[hop.source], g_var, noise, goal.max_outage or math.nan, receiver, *others)
+
+
+def _with_correlation(network: ScaledNetwork, link: Link) -> Link:
+    """`link` with its errors' correlation, turned and stretched as the gains were. There is one source."""
+    system, relays = network.system, network.relays
+    first, second = system.first_hops[0], system.second_hops[link.receiver]
+    g_turn = phases(second.forward[network.active]).conj()
+    f_turn = phases(network.to_weights) / g_turn
+    if system.single_link and second.direct is not None:
+        f_turn /= phases(second.direct)[0]
+
+    def root(error: HopError, variance: RealArray, turn: ComplexArray, conjugate: bool) -> ComplexArray:
+        matrix = diagonal_root(variance)
+        if error.root is not None:
+            physical = error.variance[network.active]
+            stretch = np.sqrt(variance[:relays] / np.where(physical > 0, physical, 1))
+            rows = (error.root.conj() if conjugate else error.root)[network.active]
+            matrix[:relays, :relays] = square((stretch * turn)[:, None] * rows)
+        return matrix
+
+    f_root = root(first.error, link.f_var, f_turn, False)
+    g_root = root(second.error, link.g_var, g_turn, system.g_convention == "hermitian")
+    return dataclasses.replace(link, f_root=f_root, g_root=g_root)
+
+
+def _read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """As the system's own arrays are, so that one compiled kernel serves."""
+    array.setflags(write=False)
+    return array
