@@ -1,11 +1,10 @@
 """What every route that computes does: check the key, read the body within limits, and wait for the workers."""
 
 import asyncio
-import gzip
 import hmac
 import io
 import zlib
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
 from typing import NoReturn
 
 from starlette.requests import Request
@@ -26,7 +25,8 @@ _WATCH_CLIENT_AFTER_SECONDS = 0.05
 _GONE = "The client closed the connection."
 _GZIP_MAGIC = b"\x1f\x8b"
 _OTHER_CODINGS = (b"br", b"compress", b"deflate", b"zstd")
-_INFLATED_AT_ONCE = 2**20
+_PACKED_AT_ONCE, _INFLATED_AT_ONCE = 2**16, 2**20
+_MOST_GZIP_MEMBERS = 1024  # most tools write one, and bgzip writes one for each 64 KiB
 
 
 class Intake:
@@ -95,16 +95,11 @@ class Intake:
         """Replace the one chunk by what it holds, a piece at a time, so that the limits stop a bomb early."""
         packed, size = chunks.pop(), 0
         self._held_bytes -= len(packed)
-        stream = gzip.GzipFile(fileobj=io.BytesIO(packed))
-        try:
-            while chunk := await asyncio.to_thread(stream.read, _INFLATED_AT_ONCE):
-                size += len(chunk)
-                self._check_size(size, "body, once inflated,")
-                self._hold(chunk, chunks)
-        except EOFError:
-            raise InvalidInput((), "The request is not valid gzip: it is cut short.") from None
-        except (gzip.BadGzipFile, zlib.error):
-            raise InvalidInput((), "The request is not valid gzip: it is damaged, or was never compressed.") from None
+        pieces = _inflated(packed)
+        while (chunk := await asyncio.to_thread(next, pieces, None)) is not None:
+            size += len(chunk)
+            self._check_size(size, "body, once inflated,")
+            self._hold(chunk, chunks)
         chunks[:] = [b"".join(chunks)]
 
     def _hold(self, chunk: bytes, chunks: list[bytes]) -> None:
@@ -112,6 +107,26 @@ class Intake:
         self._held_bytes += len(chunk)
         if self._held_bytes > self._max_held_bytes:
             raise Unavailable(f"The requests in progress are at the limit of {self._max_held_bytes} bytes.")
+
+
+def _inflated(packed: bytes) -> Iterator[bytes]:
+    """The pieces of a gzip body. The `gzip` module would take seconds over many members, long names or padding."""
+    source, data, member, members = io.BytesIO(packed), b"", None, 0
+    while data := data or source.read(_PACKED_AT_ONCE):
+        if member is None:
+            if members and not (data := data.lstrip(b"\0")):  # zeros may follow a member
+                continue
+            member, members = zlib.decompressobj(16 + zlib.MAX_WBITS), members + 1
+            if members > _MOST_GZIP_MEMBERS:
+                raise InvalidInput((), f"The gzip body is past the limit of {_MOST_GZIP_MEMBERS} members. Send one.")
+        try:
+            if piece := member.decompress(data, _INFLATED_AT_ONCE):
+                yield piece
+        except zlib.error:
+            raise InvalidInput((), "The request is not valid gzip: it is damaged, or was never compressed.") from None
+        data, member = (member.unused_data, None) if member.eof else (member.unconsumed_tail, member)
+    if member is not None:
+        raise InvalidInput((), "The request is not valid gzip: it is cut short.")
 
 
 def _says_gzip(headers: dict[bytes, bytes]) -> bool:
