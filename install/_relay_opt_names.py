@@ -3,6 +3,8 @@
 The folder `app` is installed as `relay_opt_app`, since `app` is what many users call their own package. It still
 answers to `app`, as in `python -m app.cli`, where nothing else does. An editable install finds both packages through
 this module too, because the repository on `sys.path` would put our `app` ahead of a user's that has no `__init__.py`.
+
+Type checkers run no import hooks. They find an editable install through the link `relay_opt-stubs` beside this file.
 """
 
 import os
@@ -14,7 +16,11 @@ if TYPE_CHECKING:
 
 
 class LastResort:
-    """An import finder that speaks only after all the others."""
+    """An import finder that speaks only if none of the others finds the package.
+
+    It stands before them all the same. pip leaves compiled kernels behind when it removes an install, and Python would
+    take their folder for an empty namespace package.
+    """
 
     @classmethod
     def find_spec(cls, name: str, path: object = None, target: object = None) -> "ModuleSpec | None":
@@ -23,7 +29,8 @@ class LastResort:
         from importlib.util import find_spec, spec_from_file_location
 
         for finder in sys.meta_path[sys.meta_path.index(cls) + 1 :]:
-            if hasattr(finder, "find_spec") and finder.find_spec(name, None) is not None:
+            found = finder.find_spec(name, None) if hasattr(finder, "find_spec") else None
+            if found is not None and (name == "app" or found.origin is not None):
                 return None
         if name == "relay_opt":
             known, folder = __file__, "relay_opt"
@@ -37,4 +44,4 @@ class LastResort:
         return spec_from_file_location(name, start) if os.path.isfile(start) else None
 
 
-sys.meta_path.append(LastResort)
+sys.meta_path.insert(0, LastResort)

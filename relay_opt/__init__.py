@@ -29,6 +29,8 @@ from relay_opt.warm import warm_up
 if TYPE_CHECKING:
     from relay_opt.files.channels import read_channels
 
+__version__ = "0.2.0"
+
 __all__ = [
     "METHODS",
     "Attempt",

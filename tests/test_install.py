@@ -4,12 +4,14 @@ import contextlib
 import os
 import subprocess
 import sysconfig
+import tarfile
 import venv
 import zipfile
 from pathlib import Path
 
 import pytest
 
+import relay_opt
 from app.examples import PROBLEM
 from tests.support.server import Server, wait_until
 
@@ -71,3 +73,37 @@ def test_the_service_and_its_workers_run_beside_a_users_app(python, tmp_path, mo
     with Server(command=(python, "-c", COMMAND), workers=1) as server:
         assert server.client.post("/design", json=PROBLEM).json()["status"] == "solved"
         wait_until(lambda: server.events("request"))
+
+
+@pytest.mark.parametrize("python", ["editable"], indirect=True)
+def test_what_pip_left_of_an_earlier_install_hides_nothing(python, tmp_path):
+    (site,) = python.parents[1].glob("lib/python*/site-packages")
+    project(site, "relay_opt/kernels/__pycache__/units.normalise.nbc", "relay_opt_app/__pycache__/stale.pyc")
+    code = "from importlib.util import find_spec; print(*(find_spec(n).origin for n in ('relay_opt', 'relay_opt_app')))"
+    assert run(python, tmp_path, "-c", code) == f"{ROOT / 'relay_opt/__init__.py'} {ROOT / 'app/__init__.py'}"
+
+
+def test_mypy_finds_the_library(python, tmp_path):
+    """Checking a whole program would take mypy half a minute, so this asks only where it would read."""
+    code = """
+import sys
+from mypy import modulefinder, options
+chosen = options.Options()
+chosen.python_executable = sys.executable
+finder = modulefinder.FindModuleCache(modulefinder.compute_search_paths([], chosen, ""), None, chosen)
+print(finder.find_module("relay_opt.problem"))
+"""
+    found = Path(run(python, tmp_path, "-c", code))
+    assert found.read_bytes() == (ROOT / "relay_opt/problem.py").read_bytes()
+
+
+def test_the_source_archive_has_the_library_under_its_own_name(tmp_path):
+    with contextlib.chdir(ROOT):
+        name = pytest.importorskip("hatchling.build").build_sdist(str(tmp_path))
+    with tarfile.open(tmp_path / name) as archive:
+        found = [path for path in archive.getnames() if path.endswith("kernels/cache.py")]
+    assert found == [f"relay_opt-{relay_opt.__version__}/relay_opt/kernels/cache.py"]
+
+
+def test_the_library_and_its_metadata_give_one_version(python, tmp_path):
+    assert run(python, tmp_path, "-c", COMMAND, "--version") == f"relay-opt {relay_opt.__version__}"

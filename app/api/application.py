@@ -1,9 +1,9 @@
 """The parts of the service, put together."""
 
-from importlib.metadata import version
-
 from fastapi_offline import FastAPIOffline
 from starlette.types import ASGIApp
+
+import relay_opt
 
 from ..settings import Settings
 from ..workers.dispatch import Dispatcher
@@ -31,7 +31,7 @@ def create_app(settings: Settings) -> ASGIApp:
     metrics = Metrics(dispatcher)
     app = FastAPIOffline(
         title="relay-opt",
-        version=version("relay-opt"),
+        version=relay_opt.__version__,
         description=_DESCRIPTION,
         redoc_url=None,
         redirect_slashes=False,

@@ -4,12 +4,13 @@ import csv
 import dataclasses
 import json
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self, TextIO
 
+from relay_opt import __version__
 from relay_opt.errors import InvalidInput
 from relay_opt.studies.plan import AXES, NODES, Conditions, Point, Study
 from relay_opt.studies.results import Design, Results
@@ -32,7 +33,10 @@ def version_of(study: Study) -> int:
 
 
 def is_finished(folder: Path, study: Study) -> bool:
-    """Whether `folder` holds all of `study`. Refuses a folder that holds anything else, and changes nothing."""
+    """Whether `folder` holds all of `study`. Refuses a folder that holds anything else, and changes nothing.
+
+    An unfinished study may be an earlier release's, so no release may change the channels or the blocks of a study.
+    """
     try:
         names = {path.name for path in folder.iterdir()}
     except FileNotFoundError:
@@ -51,18 +55,20 @@ def is_finished(folder: Path, study: Study) -> bool:
             "or choose another folder",
         )
     finished = _DESIGNS in names
-    if not finished and release != version("relay-opt"):
-        raise InvalidInput("folder", "was begun by another release, whose numbers may differ; choose another folder")
+    if not finished and _numbers(release) > _numbers(__version__):
+        raise InvalidInput("folder", "was begun by a later release; upgrade relay-opt, or choose another folder")
     return finished
 
 
 def begin(folder: Path, study: Study) -> None:
-    """Make `folder` the home of `study`."""
+    """Make `folder` the home of `study`, unless it is already."""
+    if (folder / _MANIFEST).exists():
+        return
     fields = dataclasses.asdict(dataclasses.replace(study, gains=None))
     del fields["gains"]
     if (written := version_of(study)) == 1:
         fields["points"] = [{name: point[name] for name in point if name not in NODES} for point in fields["points"]]
-    manifest = {"format": _FORMAT, "format_version": written, "release": version("relay-opt"), "study": fields}
+    manifest = {"format": _FORMAT, "format_version": written, "release": __version__, "study": fields}
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with replacing(folder / _MANIFEST) as file:
@@ -164,6 +170,10 @@ def _read_manifest(folder: Path) -> tuple[Study, str]:
     except (OSError, ValueError, LookupError, TypeError):
         raise unreadable from None
     raise InvalidInput("folder", f"has a format version above {FORMAT_VERSION}; upgrade relay-opt to open it")
+
+
+def _numbers(release: object) -> list[int]:
+    return [int(number) for number in re.findall(r"[0-9]{1,9}", str(release))]
 
 
 def _read_design(row: dict[str, str]) -> Design:

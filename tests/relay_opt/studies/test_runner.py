@@ -98,6 +98,23 @@ def test_format_version_1_still_opens(tmp_path):
     assert "| 3 | b2 |" in studies.write_report(results, tmp_path).read_text(encoding="utf-8")
 
 
+def test_a_study_of_pairs_that_an_earlier_release_began_resumes_and_a_later_ones_does_not(tmp_path):
+    study = studies.sweep_study(
+        methods=["tangent"], snr_target_db=[3, 6], pairs=[2], relays=[6], channels=3, samples=500
+    )
+    earlier, later = (shutil.copytree(VERSION_1.with_name("interrupted_version_2"), tmp_path / name) for name in "ab")
+    seen = []
+    resumed, whole = studies.run(study, earlier, progress=seen.append), studies.run(study, tmp_path / "whole")
+    assert seen == [3, 6]
+    assert [each.power for each in resumed.designs] == pytest.approx([each.power for each in whole.designs], rel=1e-3)
+
+    manifest = json.loads((tmp_path / "whole/study.json").read_text())
+    assert manifest["release"] == relay_opt.__version__
+    (later / "study.json").write_text(json.dumps(manifest | {"release": "10.0.0"}))
+    with pytest.raises(InvalidInput, match="later release"):
+        studies.run(study, later)
+
+
 def test_a_newer_format_and_a_damaged_table_are_refused(tmp_path):
     shutil.copytree(VERSION_1, tmp_path, dirs_exist_ok=True)
     table = (tmp_path / "designs.csv").read_text()
