@@ -58,6 +58,8 @@ class Metrics(Collector):
         dispatcher = self._dispatcher
         workers, queue = dispatcher.workers, dispatcher.queue
         yield GaugeMetricFamily("relay_opt_ready", "1 if a worker can solve now.", int(dispatcher.ready))
+        compiling = not workers.compiled.is_set()
+        yield GaugeMetricFamily("relay_opt_compiling", "1 until the solvers are compiled or loaded.", int(compiling))
         yield GaugeMetricFamily("relay_opt_workers", "Designs that can be solved at once.", workers.capacity)
         yield GaugeMetricFamily("relay_opt_workers_busy", "Requests and batch slices being solved.", queue.running)
         yield GaugeMetricFamily("relay_opt_queue_depth", "Requests and batch slices that wait.", queue.waiting)

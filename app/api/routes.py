@@ -80,7 +80,7 @@ def add_information_routes(app: FastAPI, dispatcher: Dispatcher, meters: metrics
         """A worker can solve now."""
         if dispatcher.ready:
             return responses.json_response({"status": "ready"})
-        return responses.detail_response(503, "No worker is ready.")
+        return responses.detail_response(503, dispatcher.why_not_ready)
 
     @app.get("/metrics", tags=["Information"], response_class=PlainTextResponse)
     async def prometheus_metrics() -> Response:

@@ -8,8 +8,9 @@ import signal
 import threading
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from multiprocessing.synchronize import RLock
+from typing import Any
 
 import joblib
 
@@ -18,6 +19,7 @@ from . import exits
 from .notices import Notices
 
 _CONNECT_SECONDS = 10
+_WATCH_SECONDS = 2
 _RESUME = "What was finished is kept: repeat the command to resume"
 
 
@@ -72,6 +74,28 @@ def cluster(address: str) -> Iterator[Executor]:
         except Exception as error:  # whatever the scheduler or a worker raised
             raise exits.Failure(f"--scheduler: the cluster cannot run relay-opt ({error!r})", exits.FAILED) from None
         try:
-            yield client.get_executor(pure=False)
+            with _watching_memory(client):
+                yield client.get_executor(pure=False)
         except (CancelledError, distributed.KilledWorker, distributed.comm.CommClosedError):
             raise exits.Failure(f"the cluster lost its scheduler or its workers. {_RESUME}", exits.FAILED) from None
+
+
+@contextmanager
+def _watching_memory(client: Any) -> Iterator[None]:
+    """Say, once, if Dask pauses a worker. The study would otherwise stand still in silence."""
+    from ..workers.worker_health import lack_of_memory
+
+    ended = threading.Event()
+
+    def watch() -> None:
+        with suppress(Exception):  # the study reports a lost scheduler itself
+            while not ended.wait(_WATCH_SECONDS):
+                statuses = [worker["status"] for worker in client.sync(client.scheduler.identity)["workers"].values()]
+                if "paused" in statuses:
+                    return exits.say(lack_of_memory(statuses.count("paused"), len(statuses)))
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()

@@ -2,22 +2,24 @@
 
 The template imports and warms everything once, and has one thread. Forking it is therefore safe, takes milliseconds,
 and shares most of its memory. Each socket that the server sends over FD gets a new worker at its other end.
+
+With a cold cache it forks workers at once, which interpret the kernels, and tells the server when it has compiled them.
 """
 
 import contextlib
 import gc
 import logging
 import os
-import select
 import signal
 import socket
 import sys
+from collections.abc import Callable
 from typing import NoReturn
 
 from .. import logs
 from . import compiling, frames, tasks
-
-_READY_WITHIN_SECONDS = 33
+from .interface import Outcome, attempt
+from .template import COMPILED, INTERPRETING, RECEIVED
 
 
 def main(control: socket.socket) -> None:
@@ -25,44 +27,50 @@ def main(control: socket.socket) -> None:
     logs.configure("warning")
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the kernel reaps the workers
     try:
-        compilers = compiling.warm_up(_READY_WITHIN_SECONDS, private=control)
+        _serve(control)
+    except ConnectionError:
+        pass
     except Exception:
         logging.exception("warm_up_failed")
-        return
-    _settle()
-    with contextlib.suppress(ConnectionError):
-        control.sendall(b"!")
-        while True:
-            if compilers is not None and compilers in select.select([control, compilers], [], [])[0]:
-                compiling.finish(compilers)
-                compilers = None
-                _settle()
-            if not (descriptors := socket.recv_fds(control, 1, 1)[1]):
-                break
-            with socket.socket(fileno=descriptors[0]) as line:
-                control.sendall(b"!")
-                if os.fork() == 0:
-                    control.close()
-                    _work(line, compilers)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     os.killpg(os.getpid(), signal.SIGTERM)
     with contextlib.suppress(ChildProcessError):
         os.wait()  # with SIGCHLD ignored, this ends when the last worker has
 
 
-def _settle() -> None:
+def _serve(control: socket.socket) -> None:
+    warming = compiling.Warming(control)
+    _settle(control, INTERPRETING if warming.missing else COMPILED)
+    while True:
+        if warming.missing:
+            warming.proceed(control)
+            if not warming.missing:
+                _settle(control, COMPILED)
+        if not (descriptors := socket.recv_fds(control, 1, 1)[1]):
+            return
+        with socket.socket(fileno=descriptors[0]) as line:
+            control.sendall(RECEIVED)
+            if os.fork() == 0:
+                control.close()
+                warming.close()
+                _work(line, compiling.attempt_without_compiling if warming.missing else attempt)
+
+
+def _settle(control: socket.socket, state: bytes) -> None:
+    compiling.attempt_without_compiling(tasks.rehearse, ())
     gc.collect()
     gc.freeze()  # or each worker's first full collection would copy every shared page
+    control.sendall(state)
 
 
-def _work(line: socket.socket, compilers: socket.socket | None) -> NoReturn:
+def _work(line: socket.socket, run: Callable[..., Outcome]) -> NoReturn:
     try:
         line.setblocking(True)
-        tasks.rehearse()
+        run(tasks.rehearse, ())
         line.sendall(frames.pack(os.getpid()))
         calls = line.makefile("rb")
         while True:
-            line.sendall(frames.pack(compiling.attempt_beside(compilers, *frames.read(calls))))
+            line.sendall(frames.pack(run(*frames.read(calls))))
     except (EOFError, ConnectionError):
         pass
     except BaseException:

@@ -17,7 +17,7 @@ from relay_opt import deadline
 from . import tasks
 from .interface import Outcome, T, Unavailable, WorkerLost, Workers, attempt, unwrap
 from .template import ONE_THREAD
-from .worker_health import WorkerHealth
+from .worker_health import WorkerHealth, lack_of_memory
 
 log = logging.getLogger(__name__)
 
@@ -62,6 +62,13 @@ class Cluster(Workers):
     def ready(self) -> bool:
         return self.capacity > 0
 
+    @property
+    def hindrance(self) -> str:
+        if self._connection is None:
+            return _NO_SCHEDULER
+        health = self._connection.health
+        return lack_of_memory(len(health.paused), len(health.heard | health.silent)) if health.paused else ""
+
     async def maintain(self) -> None:
         reported = False
         while True:
@@ -85,7 +92,7 @@ class Cluster(Workers):
                         key = f"{function.__name__}-{uuid.uuid4().hex}"
                         copies[asyncio.create_task(connection.call(_Call(function, args), key, allowed))] = key, allowed
                     elif time.monotonic() - connection.last_usable > _VACANCY_SECONDS:
-                        raise Unavailable("No worker of the Dask cluster answers.")
+                        raise Unavailable(f"No worker of the Dask cluster answers. {self.hindrance}".strip())
                 if not copies:
                     await asyncio.sleep(_POLL_SECONDS)
                     continue

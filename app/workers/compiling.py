@@ -5,82 +5,78 @@
 
 import contextlib
 import logging
-import math
 import os
 import select
 import socket
 import threading
-import time
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import joblib
 
 from relay_opt import warm
-from relay_opt.kernels import cache
+from relay_opt.kernels import cache, first_use
 
-from . import tasks
 from .interface import NotCompiled, Outcome, attempt
 
 log = logging.getLogger(__name__)
 
 Step = Callable[[], None]
 
-
-def warm_up(seconds: float, private: socket.socket | None = None) -> socket.socket | None:
-    """Warm the default design, and what else `seconds` allow. This forks, and the children close `private`.
-
-    If compilers are still at work, returns a socket that becomes readable when they end. Give it to `finish` then.
-    """
-    end = time.monotonic() + seconds
-    cold = [step for step in warm.STEPS if not _loads(step)]
-    if cold and cache.is_writable():
-        cache.announce()
-        compilers = _start(cold, private)
-        tasks.rehearse()
-        if not select.select([compilers], [], [], None if end == math.inf else max(end - time.monotonic(), 0))[0]:
-            log.warning("still_compiling", extra={"fields": {"effect": "requests may wait for their solver"}})
-            return compilers
-        compilers.close()
-    for step in cold:
-        step()
-    tasks.rehearse()
-    return None
+_PAUSE_SECONDS = 0.1  # before each step that this process takes itself, for whoever wants to interrupt
 
 
-def attempt_beside(compilers: socket.socket | None, function: Callable[..., Any], args: tuple[Any, ...]) -> Outcome:
-    """In a worker: `attempt`, but leave a missing kernel to `compilers` for as long as they are at work."""
-    if compilers is None or select.select([compilers], [], [], 0)[0]:
-        return attempt(function, args)
-    with contextlib.suppress(cache.NotCached), cache.loading_only():
+class Warming:
+    """Loads what the cache has, and forks compilers for the `missing` steps. They close the sockets in `private`."""
+
+    def __init__(self, *private: socket.socket) -> None:
+        self.missing = [step for step in warm.STEPS if not _loads(step)]
+        self._compilers = [_start(self.missing, private)] if self.missing and cache.is_writable() else []
+
+    def proceed(self, *interruptions: socket.socket) -> None:
+        """Go on until nothing is missing, or one of `interruptions` is readable.
+
+        Once the compilers have ended, this loads what they left in the cache, and compiles whatever they could not.
+        """
+        while self.missing:
+            patience = None if self._compilers else _PAUSE_SECONDS
+            readable = select.select([*interruptions, *self._compilers], [], [], patience)[0]
+            if set(readable) & set(interruptions):
+                return
+            self.close()
+            with first_use.interpreting(0):
+                self.missing.pop(0)()
+
+    def close(self) -> None:
+        """Let go of the compilers. They end when no process holds them any more."""
+        while self._compilers:
+            self._compilers.pop().close()
+
+
+def attempt_without_compiling(function: Callable[..., Any], args: tuple[Any, ...]) -> Outcome:
+    """In a worker: `attempt`, with missing kernels interpreted. Work that is too long for that is `NotCompiled`."""
+    with contextlib.suppress(cache.NotCached), cache.loading_only(), first_use.interpreting(first_use.USUAL_SECONDS):
         return attempt(function, args)
     return None, NotCompiled()
 
 
-def finish(compilers: socket.socket) -> None:
-    """Load what the compilers have left in the cache."""
-    compilers.close()
-    missing = [step for step in warm.STEPS if not _loads(step)]
-    log.warning("compiled", extra={"fields": {"complete": not missing}})
-
-
 def _loads(step: Step) -> bool:
-    with contextlib.suppress(cache.NotCached), cache.loading_only():
+    with contextlib.suppress(cache.NotCached), cache.loading_only(), first_use.interpreting(0):
         step()
         return True
     return False
 
 
-def _start(steps: Sequence[Step], private: socket.socket | None) -> socket.socket:
-    """The compilers take their steps from one pipe, the last first: the caller is at work on the first."""
+def _start(steps: Sequence[Step], private: Sequence[socket.socket]) -> socket.socket:
+    """The compilers take their steps from one pipe. The socket becomes readable when the last of them has ended."""
     queue, feed = os.pipe()
-    os.write(feed, bytes(reversed(range(len(steps)))))
+    os.write(feed, bytes(range(len(steps))))
     os.close(feed)
     ours, theirs = socket.socketpair()
     with theirs:
         for _ in range(min(joblib.cpu_count(), len(steps))):
             if os.fork() == 0:
-                for inherited in filter(None, (ours, private)):
+                for inherited in (ours, *private):
                     inherited.close()
                 _compile(steps, queue, theirs)
     os.close(queue)
@@ -94,9 +90,10 @@ def _compile(steps: Sequence[Step], queue: int, parent: socket.socket) -> NoRetu
 
     try:
         threading.Thread(target=leave_with_parent, daemon=True).start()
-        os.nice(10)  # the default design comes first, and then requests
-        while index := os.read(queue, 1):
-            steps[index[0]]()
+        cache.log.setLevel(logging.ERROR)  # or each compiler would announce itself
+        with first_use.interpreting(0):
+            while index := os.read(queue, 1):
+                steps[index[0]]()
     except Exception:
         log.exception("compiler_failed")
     finally:
@@ -104,4 +101,4 @@ def _compile(steps: Sequence[Step], queue: int, parent: socket.socket) -> NoRetu
 
 
 if __name__ == "__main__":
-    warm_up(math.inf)
+    Warming().proceed()

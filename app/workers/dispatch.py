@@ -26,7 +26,6 @@ log = logging.getLogger(__name__)
 
 _SCREEN_AFTER_SECONDS = 0.2
 _OVERRUN_SECONDS = 0.25
-_COMPILING_SECONDS = 0.5  # between the tries of a call whose solver is being compiled
 _NOTHING_DONE = Slice(0, Answer(b"", {}), [])
 
 
@@ -50,6 +49,11 @@ class Dispatcher:
         """Whether a request can be solved now."""
         return self.workers.ready and self.validator.ready
 
+    @property
+    def why_not_ready(self) -> str:
+        """What to tell a client while `ready` is false."""
+        return f"No worker is ready. {self.workers.hindrance}".strip()
+
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Keep the workers up during the block. They start in the background, and `ready` tells when."""
@@ -62,7 +66,8 @@ class Dispatcher:
     async def answer(self, job: Job, body: bytes, arrived: float) -> Answer:
         """One request's answer. Its time limit counts from `arrived`, on the event loop's clock.
 
-        Waiting for a solver to be compiled holds no worker, and counts only against a limit that the request sets.
+        A request that is too long to interpret waits until the solvers are compiled, and starts again. That holds no
+        worker, and counts only against a limit that the request sets.
         """
         with self._admission():
             limit, own_limit = self._settings.time_limit_s, None
@@ -70,15 +75,19 @@ class Dispatcher:
                 async with within(limit, arrived):
                     own_limit = await self._own_time_limit(job, body)
                 limit = min(limit, own_limit or limit)
-            start, clock = arrived, asyncio.get_running_loop().time
+            start = arrived
             while True:
+                compiled = self.workers.compiled.is_set()
                 try:
                     return await self._solve(job, body, limit, start)
-                except NotCompiled:
-                    if own_limit and clock() + 2 * _COMPILING_SECONDS > start + limit:
+                except TimeLimitExceeded:
+                    if compiled:
                         raise
-                await asyncio.sleep(_COMPILING_SECONDS)
-                start = arrived if own_limit else clock()
+                except NotCompiled:
+                    pass
+                if not await self._is_compiled_by(arrived + limit if own_limit else math.inf):
+                    raise NotCompiled
+                start = arrived if own_limit else asyncio.get_running_loop().time()
 
     async def answer_batch(self, body: bytes, arrived: float) -> Answer:
         """A batch's answer. Each item also has the time limit of a design, from when a worker starts on it."""
@@ -99,7 +108,7 @@ class Dispatcher:
     @contextlib.contextmanager
     def _admission(self) -> Iterator[None]:
         if not self.ready:
-            raise Unavailable("No worker is ready.")
+            raise Unavailable(self.why_not_ready)
         if self.admitted >= self.workers.capacity + self._settings.queue_size:
             raise Unavailable(f"The queue is full, at its limit of {self._settings.queue_size} requests.")
         self.admitted += 1
@@ -108,13 +117,19 @@ class Dispatcher:
         finally:
             self.admitted -= 1
 
+    async def _is_compiled_by(self, end: float) -> bool:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout_at(end if end < math.inf else None):
+                await self.workers.compiled.wait()
+        return asyncio.get_running_loop().time() < end and self.workers.compiled.is_set()
+
     async def _own_time_limit(self, job: Job, body: bytes) -> float | None:
         if len(body) <= tasks.SMALL_BODY:
             return tasks.time_limit(job, body)
         return await self._run(self.validator, tasks.time_limit, job, body)
 
     async def _screen(self, job: Job, body: bytes) -> None:
-        with contextlib.suppress(WorkerLost):  # the worker will validate it anyway
+        with contextlib.suppress(WorkerLost, NotCompiled):  # the worker will validate it anyway
             await self.validator.run(tasks.screen, job, body)
 
     async def _solve(self, job: Job, body: bytes, limit: float, start: float) -> Answer:
@@ -147,7 +162,7 @@ class Dispatcher:
         finally:
             self.queue.give_back("batch")
         if solved is None:
-            await asyncio.sleep(_COMPILING_SECONDS)
+            await self._is_compiled_by(end)
             return _NOTHING_DONE
         for trace in solved.traces:
             log.error("batch_item_failed", extra={"fields": {"trace": trace}})

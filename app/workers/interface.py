@@ -1,5 +1,6 @@
 """What the service needs of any set of workers, and how a call on one can end."""
 
+import asyncio
 import traceback
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -17,9 +18,9 @@ class Unavailable(RelayOptError):
 
 
 class NotCompiled(Unavailable):
-    """The call needs a kernel that another process is still compiling."""
+    """The call is too long to interpret, and another process is still compiling its kernels."""
 
-    def __init__(self, message: str = "The server has just started, and is still compiling this solver.") -> None:
+    def __init__(self, message: str = "The server is still compiling its solvers. Try again in a minute.") -> None:
         super().__init__(message)
 
 
@@ -54,12 +55,19 @@ class Workers(ABC):
         self.capacity = capacity
         self.restarts = Counter(died=0, stopped=0)
         self.retries = 0
+        self.compiled = asyncio.Event()  # clear while calls may be interpreted, or end as `NotCompiled`
+        self.compiled.set()
         self.on_growth: Callable[[], None] = lambda: None
 
     @property
     @abstractmethod
     def ready(self) -> bool:
         """Whether a warm worker exists."""
+
+    @property
+    def hindrance(self) -> str:
+        """What keeps workers from being ready, in whole sentences, if that is known."""
+        return ""
 
     @abstractmethod
     async def maintain(self) -> None:

@@ -23,6 +23,7 @@ class LocalPool(Workers):
     def __init__(self, template: Template, capacity: int, *, spare: int = 0, role: str = "solver") -> None:
         super().__init__(capacity)
         self.spare = spare
+        self.compiled = template.compiled
         self._template = template
         self._role = role
         self._live: set[Process] = set()
@@ -52,6 +53,9 @@ class LocalPool(Workers):
             if process is None or not process.pid:
                 await asyncio.sleep(_PAUSE_AFTER_FAILURE)
                 continue
+            if process.retired and process.stopped:
+                log.info("worker_retired", extra=self._about(process))
+                continue
             reason = "stopped" if process.stopped else "died"
             self.restarts[reason] += 1
             log.log(
@@ -62,16 +66,25 @@ class LocalPool(Workers):
         loop = asyncio.get_running_loop()
         try:
             line = await self._template.fork()
+            interprets = not self.compiled.is_set()
             _, process = await loop.create_unix_connection(lambda: Process(self._offer), sock=line)
         except OSError as error:
             log.warning("worker_not_started", extra={"fields": {"cause": str(error)}})
             return None
+        retirement = loop.create_task(self._retire_once_compiled(process)) if interprets else None
         try:
             await process.ended.wait()
         finally:
+            if retirement is not None:
+                retirement.cancel()
             self._live.discard(process)
             process.stop()
         return process
+
+    async def _retire_once_compiled(self, process: Process) -> None:
+        """Its successor shares the template's machine code, as on a warm start."""
+        await self.compiled.wait()
+        process.retire()
 
     def _offer(self, process: Process) -> None:
         if process not in self._live:

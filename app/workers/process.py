@@ -25,6 +25,7 @@ class Process(asyncio.Protocol):
         self.pid = 0
         self.alive = True
         self.stopped = False
+        self.retired = False
         self.ended = asyncio.Event()
         self._on_idle = on_idle
         self._buffer = bytearray()
@@ -50,6 +51,12 @@ class Process(asyncio.Protocol):
                     os.kill(self.pid, signal.SIGKILL)
             self._transport.abort()
 
+    def retire(self) -> None:
+        """End the worker as soon as it is idle."""
+        self.retired = True
+        if self.pid and self._reply is None:
+            self.stop()
+
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
 
@@ -63,7 +70,10 @@ class Process(asyncio.Protocol):
             self.pid = message
         elif not reply.done():
             reply.set_result(message)
-        self._on_idle(self)
+        if self.retired:
+            self.stop()
+        else:
+            self._on_idle(self)
 
     def eof_received(self) -> None:
         self.alive = False

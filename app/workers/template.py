@@ -23,15 +23,22 @@ ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
+# What the template tells the server: how the workers that it forks from now on run, and that it has a descriptor.
+INTERPRETING, COMPILED, RECEIVED = b"i", b"c", b"!"
+
 _PAUSE_AFTER_FAILURE = 1.0
 _EXIT_SECONDS = 2.0
 
 
 class Template:
-    """Keeps one template alive. If it dies, its workers carry on while the next one warms up."""
+    """Keeps one template alive. If it dies, its workers carry on while the next one warms up.
+
+    `warm` is set while it can fork workers, and `compiled` unless those would have to interpret some kernels.
+    """
 
     def __init__(self) -> None:
         self.warm = asyncio.Event()
+        self.compiled = asyncio.Event()
         # macOS can lose a descriptor that is closed while it travels, so each is kept until the template has it.
         self._travelling: deque[socket.socket] = deque()
 
@@ -68,10 +75,8 @@ class Template:
         log.info("template_started", extra={"fields": {"pid": process.pid}})
         try:
             with contextlib.suppress(ConnectionError):
-                if await loop.sock_recv(self._control, 1):
-                    self.warm.set()
-                    while await loop.sock_recv(self._control, 1):  # one byte a descriptor, until the template dies
-                        self._travelling.popleft().close()
+                while message := await loop.sock_recv(self._control, 1):  # until the template dies
+                    self._hear(message)
             log.error("template_died", extra={"fields": {"pid": process.pid}})
             return self.warm.is_set()
         finally:
@@ -81,6 +86,18 @@ class Template:
             while self._travelling:
                 self._travelling.pop().close()
             await _reap(process, patience)
+
+    def _hear(self, message: bytes) -> None:
+        if message == RECEIVED:
+            self._travelling.popleft().close()
+            return
+        if message == INTERPRETING:
+            log.warning("compiling", extra={"fields": {"effect": "small requests are slower, and long ones wait"}})
+            self.compiled.clear()
+        else:
+            log.info("compiled")
+            self.compiled.set()
+        self.warm.set()
 
 
 def _spawn(descriptor: int) -> subprocess.Popen[bytes]:

@@ -16,6 +16,9 @@ _SILENT_AFTER_SECONDS = 4.0
 _MISSED_HEARTBEATS = 4
 _WARM_AGAIN_SECONDS = 30.0
 
+# Dask pauses a worker at 80% of its limit, until it uses less. The libraries that it has loaded never will.
+_MEMORY_ADVICE = "Give each worker at least 1 GB, with --memory-limit or with fewer workers on a machine"
+
 
 @dataclass
 class _Member:
@@ -23,6 +26,7 @@ class _Member:
     heartbeat: float | None = None
     heard: float = 0.0
     silent: bool = False
+    paused: bool = False
 
 
 class WorkerHealth:
@@ -34,6 +38,7 @@ class WorkerHealth:
         self.usable: dict[str, int] = {}
         self.heard: set[str] = set()
         self.silent: set[str] = set()
+        self.paused: set[str] = set()
 
     def update(self, workers: dict[str, dict[str, Any]]) -> int:
         """Take in the scheduler's list of workers. Returns how many have left."""
@@ -51,10 +56,14 @@ class WorkerHealth:
             if member.silent != (member.warming.done() and now - member.heard > patience):  # importing is silent too
                 member.silent = not member.silent
                 log.warning("worker_silent" if member.silent else "worker_back", extra={"fields": {"address": address}})
+            if member.paused != (worker["status"] == "paused"):
+                member.paused = not member.paused
+                _log_pause(address, worker)
             if member.warming.done() and not member.silent and worker["status"] == "running":
                 usable[address] = worker["nthreads"]
         self.usable = usable
         self.silent = {address for address, member in self._members.items() if member.silent}
+        self.paused = {address for address, member in self._members.items() if member.paused}
         self.heard = self._members.keys() - self.silent
         return len(gone)
 
@@ -70,3 +79,16 @@ class WorkerHealth:
             except Exception as error:  # whatever the worker raised, which may not even have relay-opt
                 log.error("worker_not_warmed", extra={"fields": {"address": address, "cause": repr(error)}})
             await asyncio.sleep(_WARM_AGAIN_SECONDS)
+
+
+def lack_of_memory(paused: int, workers: int) -> str:
+    """What to tell a user about paused workers."""
+    return f"Dask has paused {paused} of its {workers} workers for lack of memory. {_MEMORY_ADVICE}."
+
+
+def _log_pause(address: str, worker: dict[str, Any]) -> None:
+    fields = {"address": address, "memory": worker["metrics"].get("memory"), "memory_limit": worker["memory_limit"]}
+    if worker["status"] == "paused":
+        log.warning("worker_paused", extra={"fields": fields | {"advice": _MEMORY_ADVICE}})
+    else:
+        log.warning("worker_resumed", extra={"fields": fields})

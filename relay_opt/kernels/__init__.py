@@ -2,8 +2,11 @@
 
 A kernel is compiled again when its own file changes, or a file of this folder that it imports, however indirectly.
 Numba freezes the constants that a kernel reads, so keep those in this folder too.
+
+Until it is compiled, a kernel may be interpreted: `first_use` says when, and `interpreter` how.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar, overload
 
@@ -11,7 +14,7 @@ import numba
 
 from relay_opt import deadline
 from relay_opt.errors import keeping_interrupts
-from relay_opt.kernels import cache
+from relay_opt.kernels import cache, first_use
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -23,9 +26,10 @@ def kernel(function: _Function, /) -> _Function: ...
 @overload
 def kernel(**options: Any) -> Callable[[_Function], _Function]: ...
 def kernel(function: Any = None, /, **options: Any) -> Any:
-    """Compile `function` on first use, with IEEE arithmetic and the GIL released, and cache it on disk if possible.
+    """Compile `function` once that pays, with IEEE arithmetic and the GIL released, and cache it on disk if possible.
 
-    `options` go to `numba.njit`, as in `@kernel(inline="always")`. Compiling and loading count against no time limit.
+    `options` go to `numba.njit`, as in `@kernel(inline="always")`. Compiling, loading and interpreting count against
+    no time limit.
     """
 
     def decorate(function: Any) -> Any:
@@ -34,6 +38,7 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
         if compiled is not function:  # as it is under NUMBA_DISABLE_JIT
             compiled._cache = cache.Entries(function, chosen)
             compiled.compile = deadline.paused()(keeping_interrupts()(compiled.compile))
+            compiled._compile_for_args = functools.partial(first_use.choose, compiled, compiled._compile_for_args)
         return compiled
 
     return decorate if function is None else decorate(function)

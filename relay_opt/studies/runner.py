@@ -10,6 +10,7 @@ from pathlib import Path
 import relay_opt
 from relay_opt.errors import SolverError
 from relay_opt.inputs.values import ComplexArray
+from relay_opt.kernels import first_use
 from relay_opt.problem import Problem
 from relay_opt.studies import plan, store
 from relay_opt.studies.plan import Conditions, Point, Study
@@ -88,6 +89,7 @@ def _spread(blocks: Iterator[_Block], executor: Executor) -> Iterator[list[Desig
             yield future.result()
 
 
+@first_use.interpreting(0)  # so that the last digits do not depend on what was in the cache
 def _solve(block: _Block) -> list[Design]:
     designs = []
     for channel, hops in zip(block.channels, block.gains, strict=True):

@@ -35,13 +35,13 @@ class DaskCluster:
     def start_scheduler(self):
         return self._start(*_SCHEDULER, "--port", str(self._port))
 
-    def start_worker(self, preload=None):
+    def start_worker(self, preload=None, *, memory_limit=None):
         """`preload` is Python that the worker runs first."""
-        flags = ()
+        flags = () if memory_limit is None else ("--memory-limit", memory_limit)
         if preload is not None:
             script = Path(tempfile.mkdtemp(dir=self._directory), "preload.py")
             script.write_text(preload)
-            flags = ("--preload", str(script))
+            flags += ("--preload", str(script))
         return self._start(*_WORKER, *flags, "--local-directory", self._directory, self.address)
 
     def _start(self, *arguments):

@@ -65,7 +65,7 @@ class Server:
             )
             cleanup.callback(self.client.close)
             if self._wait_ready:
-                self._while_alive(self.ready)
+                self._while_alive(self.compiled)
             self._cleanup = cleanup.pop_all()
         return self
 
@@ -74,6 +74,10 @@ class Server:
 
     def ready(self):
         return self.client.get("/health/ready").status_code == 200
+
+    def compiled(self):
+        """Ready, and past the slower answers of a cold start."""
+        return self.ready() and not self.metric("relay_opt_compiling")
 
     def log_text(self):
         return self._log.read_text()

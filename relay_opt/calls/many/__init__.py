@@ -2,15 +2,17 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any
 
 from relay_opt import deadline
 from relay_opt.calls import pipeline
 from relay_opt.calls.many.rows import LINK_FIELDS, Rows
+from relay_opt.calls.many.threads import Threads, usable_cpus
 from relay_opt.calls.many.work import Plan, Steps, Work
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import values
+from relay_opt.kernels import first_use
 from relay_opt.options import Options
 from relay_opt.result import Designs
 
@@ -34,11 +36,12 @@ def design_many(*, method: str = "m4", workers: int | None = None, **fields: Any
     threads = None if workers is None else values.integer(workers, "workers", 1, _MOST_WORKERS)
     with deadline.limit(work.options.time_limit_s):
         blocks = list(_blocks(work.rows.count, work.rows.relays))
-        threads = 1 if len(blocks) <= 1 else threads or _usable_cpus()
+        threads = 1 if len(blocks) <= 1 else threads or usable_cpus()
         if threads == 1:
             _in_turn(map(work.steps, blocks))
         else:
-            _in_turn([work.steps(range(0))])  # compiles here, where Ctrl-C can stop it
+            with first_use.interpreting(0):
+                _in_turn([work.steps(range(0))])  # compiles here, where Ctrl-C can stop it
             _on_threads(map(work.steps, blocks), threads)
     return work.designs()
 
@@ -77,8 +80,7 @@ def _on_threads(blocks: Iterator[Steps[None]], workers: int) -> None:
         if (call := next(steps, None)) is not None:
             running.append((pool.submit(call), steps))
 
-    pool = ThreadPoolExecutor(workers, "relay-opt")
-    try:
+    with Threads(workers) as pool:
         while True:
             while len(running) < _BLOCKS_A_THREAD * workers and (steps := next(blocks, None)) is not None:
                 resume(steps)
@@ -88,11 +90,3 @@ def _on_threads(blocks: Iterator[Steps[None]], workers: int) -> None:
             future.result()
             deadline.check()
             resume(steps)
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
-def _usable_cpus() -> int:
-    import joblib  # slow to import. Unlike os.cpu_count, its count respects a container's quota
-
-    return int(joblib.cpu_count())

@@ -1,15 +1,16 @@
 """What the command does while its user waits: for a compile, or for a long solve."""
 
 import json
-import os
 import signal
 import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 from tests.app.cli.command import COMMAND, REQUEST
 from tests.support.requests import rayleigh
+from tests.support.server import clean_environment
 
 SPY = """
 import sys
@@ -29,8 +30,18 @@ sys.exit(main())
 """
 
 
-def test_a_compile_is_announced_and_ctrl_c_ends_it(tmp_path):
-    cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
+@pytest.fixture
+def cold(tmp_path):
+    return clean_environment() | {"NUMBA_CACHE_DIR": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
+
+
+def test_a_small_request_is_answered_without_compiling(cold, tmp_path):
+    done = subprocess.run([*COMMAND, "design", REQUEST], env=cold, capture_output=True, text=True)
+    assert (json.loads(done.stdout)["status"], done.stderr, list(tmp_path.rglob("*.nbc"))) == ("solved", "", [])
+
+
+def test_a_compile_is_announced_and_ctrl_c_ends_it(cold):
+    cold["RELAY_OPT_COMPILE_FIRST"] = "1"
     with subprocess.Popen([*COMMAND, "design", REQUEST], env=cold, stderr=subprocess.PIPE, text=True) as process:
         notice = process.stderr.readline()
         process.send_signal(signal.SIGINT)
@@ -41,7 +52,7 @@ def test_a_compile_is_announced_and_ctrl_c_ends_it(tmp_path):
 def test_a_design_asks_only_for_its_own_kernels():
     command = [sys.executable, "-c", SPY, "design", REQUEST, "--time-limit-s", "60"]
     modules = set(subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines())
-    assert "plain" in modules
+    assert "single_link" in modules
     assert not modules & {"verdict", "single", "step", "lines", "loop"}
 
 

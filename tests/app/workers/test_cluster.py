@@ -1,7 +1,10 @@
 """The service on a real Dask cluster. Starting one is slow, so a single test follows it through its life."""
 
+import subprocess
+
 from app.examples import PROBLEM
 from benchmarks import chaos
+from tests.app.cli.command import COMMAND
 from tests.support.cluster import DaskCluster
 from tests.support.http import finish, in_flight, wait_for_load
 from tests.support.requests import slow
@@ -28,7 +31,7 @@ def assert_the_only_worker_is_free(server):
     assert server.client.post("/design", json=PROBLEM | {"time_limit_s": 4}).status_code == 200
 
 
-def test_a_cluster_through_its_faults(server):
+def test_a_cluster_through_its_faults(server, tmp_path):
     with DaskCluster() as dask, Server(scheduler=dask.address, wait_ready=False) as remote:
         assert_unavailable(remote)
         scheduler, victim, _ = dask.start_scheduler(), dask.start_worker(), dask.start_worker()
@@ -71,6 +74,17 @@ def test_a_cluster_through_its_faults(server):
 
         dask.start_scheduler()
         wait_until(lambda: len(remote.events("scheduler_connected")) == 2, STARTUP_SECONDS)
-        dask.start_worker()  # Dask's workers exit with their scheduler
+        dask.start_worker(memory_limit="30MB")  # Dask's workers exit with their scheduler
+        assert wait_until(lambda: remote.events("worker_paused"), STARTUP_SECONDS)[0]["memory_limit"] == 30e6
+        for response in (remote.client.get("/health/ready"), remote.client.post("/design", json=PROBLEM)):
+            assert (response.status_code, "1 of its 1 workers for lack of memory" in response.text) == (503, True)
+        study = [*COMMAND, "study", "sweep", "--out", tmp_path / "study", "--scheduler", dask.address]
+        with (tmp_path / "said").open("w") as said, subprocess.Popen(study, stderr=said) as waiting:
+            try:
+                wait_until(lambda: b"for lack of memory" in (tmp_path / "said").read_bytes(), 60)
+            finally:
+                waiting.kill()
+
+        dask.start_worker()
         wait_until(remote.ready, STARTUP_SECONDS)
         assert_the_only_worker_is_free(remote)

@@ -1,67 +1,51 @@
-"""The kernels' cache, on small kernels that are written for each test and imported afresh, as a new process would."""
+"""The kernels' cache."""
 
 import errno
 import importlib
 import logging
-import sys
+import re
 import time
+import tomllib
 from pathlib import Path
 
 import numba
 import pytest
 from numba.core import event
+from packaging.requirements import Requirement
 
 from relay_opt import deadline
 from relay_opt.kernels import cache
-
-HEAD = "from relay_opt.kernels import kernel\n"
-FILES = {
-    "deep/base.py": "STEP = 1\n",
-    "middle.py": HEAD
-    + "from .deep.base import (\n    STEP,\n)\n@kernel(inline='always')\ndef up(x): return x + STEP\n",
-    "top.py": HEAD + "from toys import middle\n@kernel\ndef run(x): return 2 * middle.up(x)\n",
-    "apart.py": HEAD + "@kernel(fastmath={'contract', 'nsz'})\ndef run(x): return 1 / x\n",
-}
-
-
-class Toys:
-    def __init__(self, root):
-        self.sources, self.first, self.second = root / "toys", root / "first", root / "second"
-        for name, text in FILES.items():
-            (self.sources / name).parent.mkdir(parents=True, exist_ok=True)
-            (self.sources / name).write_text(text)
-
-    def forget(self):
-        for name in [name for name in sys.modules if name.partition(".")[0] == "toys"]:
-            del sys.modules[name]
-        for memory in (cache._sources, cache._modules, cache._say_once):
-            memory.cache_clear()
-
-    def load(self, module):
-        self.forget()
-        return importlib.import_module(f"toys.{module}").run
-
-    def call(self, module, x=1.0):
-        """The result, and whether it took a compile."""
-        run = self.load(module)
-        return run(x), bool(run.stats.cache_misses)
-
-
-@pytest.fixture
-def toys(tmp_path, monkeypatch):
-    made = Toys(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setattr(cache, "_HERE", made.sources)
-    monkeypatch.setattr(cache, "folders", lambda: (made.first, made.second))
-    yield made
-    made.forget()
 
 
 def test_an_edit_recompiles_what_imports_it_and_nothing_else(toys):
     assert [toys.call("top"), toys.call("apart"), toys.call("top")] == [(4, True), (1, True), (4, False)]
     (toys.sources / "deep/base.py").write_text("STEP = 2\n")
     assert [toys.call("top"), toys.call("apart")] == [(6, True), (1, False)]
+
+
+@pytest.mark.parametrize("reloaded", [["top"], ["deep.base", "middle", "top"], ["cache", "top"]], ids=", ".join)
+def test_a_reload_after_an_edit_stores_no_code_under_other_sources(toys, reloaded):
+    """Only the second reloads all that it must. Whatever the process then runs, later ones must not be misled."""
+    base = toys.sources / "deep/base.py"
+    toys.load("top")
+    base.write_text("STEP = 20\n")
+    for name in reloaded:
+        if name == "cache":  # what executing that module again does, but for undoing the fixture
+            toys.reload_cache()
+        else:
+            importlib.reload(importlib.import_module(f"toys.{name}"))
+    assert importlib.import_module("toys.top").run(1.0) == (42 if "middle" in reloaded else 4)
+    assert toys.call("top")[0] == 42
+    base.write_text("STEP = 1\n")
+    assert toys.call("top")[0] == 4
+
+
+def test_numba_is_bounded_by_the_version_that_is_tested():
+    root = Path(__file__).parents[3]
+    needs = map(Requirement, tomllib.loads((root / "pyproject.toml").read_text())["project"]["dependencies"])
+    (allowed,) = (need.specifier for need in needs if need.name == "numba")
+    major, minor = re.search(r"^numba==(\d+)\.(\d+)", (root / "constraints.txt").read_text(), re.MULTILINE).groups()
+    assert (f"{major}.{minor}" in allowed, f"{major}.{int(minor) + 1}" in allowed) == (True, False)
 
 
 def test_options_reach_numba_beside_the_usual_ones(toys):
