@@ -18,9 +18,9 @@ ENV PATH=/opt/relay-opt/bin:$PATH \
     RELAY_OPT_PORT=8000
 USER 10001
 WORKDIR /home/relay
-# Compile the kernels now. Any user can read them. On another kind of CPU they are compiled again as the server starts.
+# Compile the kernels now. Any user can read them. On another kind of CPU the server compiles them again while it serves.
 RUN python -m relay_opt_app.workers.compiling
 EXPOSE 8000
-HEALTHCHECK --interval=10s --timeout=3s --start-period=90s \
+HEALTHCHECK --interval=10s --timeout=3s --start-period=30s \
     CMD ["python", "-c", "import urllib.request as u; from relay_opt_app.settings import Settings; u.build_opener(u.ProxyHandler({})).open('http://127.0.0.1:%s/health/ready' % Settings().port)"]
 CMD ["relay-opt", "serve"]

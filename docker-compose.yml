@@ -47,9 +47,10 @@ services:
     environment:
       DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES: "0"  # the service retries once by itself
 
+  # Left alone, Dask allows a worker one core's share of the memory, and pauses it for good if that is too little.
   worker:
     <<: *dask
-    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --no-dashboard]
+    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --memory-limit, 2GB, --no-dashboard]
     depends_on: [scheduler]
     deploy:
       replicas: 2
