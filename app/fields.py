@@ -41,12 +41,38 @@ FIELDS = {
     "total_power_limit": Field("power", f"A cap on the relays' total mean transmit power, {_UNIT}."),
     "direct": Field("direct", "The gain from each source that passes no relay. It is never conjugated.", "A+Bj"),
     "direct_error_var": Field("powers", "The variance of the error in each gain of direct. By default 0.", "VAR"),
+    "f_ageing": Field("factors", f"Multiplies f, to predict the channel at the time of use: {EACH}.", "A+Bj"),
+    "g_ageing": Field("factors", f"Multiplies g as it was sent, likewise: {EACH}.", "A+Bj"),
+    "direct_ageing": Field("factors", "Multiplies direct, likewise. Each ageing factor is 1 by default.", "A+Bj"),
+    "snr_margin_db": Field("margin", "Design for the target plus this many dB. An audit uses the target itself.", "DB"),
+    "phase_bits": Field("bits", "Restricts the phase of each weight to 2 pi k / 2^bits, for whole k.", "BITS"),
+    "relay_gains": Field(
+        "gains", "The moduli that a weight may have, linear. 0 is off, and 1 alone is a passive surface.", "GAIN,GAIN"
+    ),
+    "relay_states": Field(
+        "states",
+        "In place of phase_bits and relay_gains: the complex values of a weight, or a list of them a relay.",
+        "A+Bj,A+Bj",
+    ),
+    "subcarriers": Field(
+        "subcarriers", "The length of a leading axis on f, g and direct. One w then serves all these subcarriers.", "N"
+    ),
+    "cascaded": Field("matrix", "In place of f and g: the product of both hops, relays by antennas. Never conjugated."),
+    "cascaded_error_var": Field("powers", f"The variance of the error in each entry of cascaded: {EACH}.", "VAR"),
+    "source_power_limit": Field("power", f"A cap on the source's transmit power, {_UNIT}.", "POWER"),
+    "delay": Field("frames", "How many frames pass between measuring the channels and using the weights.", "FRAMES"),
+    "track": Field("switch", "Whether to adjust the margin after each frame, by whether it missed the target."),
+    "margin_step_db": Field("step", "The step of that adjustment. By default 0.3 dB over the root of delay.", "DB"),
     "g_convention": Field(
         "convention",
         "hermitian, the default, means y = g^H x. Measured and ray-traced channels need transpose: y = g^T x.",
         "NAME",
     ),
-    "method": Field("method", "tangent (recommended), exact, m4 (the default), m2, b2, nr or cantelli.", "NAME"),
+    "method": Field(
+        "method",
+        "tangent (recommended), exact, m4 (the default, but for a grid or a band), m2, b2, nr or cantelli.",
+        "NAME",
+    ),
     "fallback": Field("methods", "Methods to try in order while the result is not solved.", "NAME,NAME"),
     "randomizations": Field("draws", "Gaussian draws if the relaxation's rank is above one. By default 1000.", "N"),
     "seed": Field("seed", "Seeds every random draw, so a request always gives the same numbers. By default 0.", "N"),

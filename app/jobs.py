@@ -4,18 +4,33 @@ This only sorts fields into the library's arguments: the library validates their
 and so does the `[]` that MATLAB writes for an optional field without a value.
 """
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
 
 import relay_opt
 from relay_opt.actual import ACTUAL_FIELDS, NODE_FIELDS
 from relay_opt.calls.highest_snr import with_shared_target
 from relay_opt.errors import InvalidInput, RelayOptError
-from relay_opt.inputs import values
+from relay_opt.inputs import limits, values
+from relay_opt.model.grid import INDEX_OF
 from relay_opt.options import MonteCarlo, Options
 from relay_opt.problem import Network, Problem, field_names
 
 Document = dict[str, Any]
+
+
+class Job(NamedTuple):
+    """What a route has a worker do. `check` refuses what `solve` would, without solving.
+
+    In a large body, a list of more than `most` entries is refused before parsing, as too many `of` something. `tally`
+    counts the designs in an answer by their method and status.
+    """
+
+    solve: Callable[[Any], Document]
+    check: Callable[[Any], object]
+    tally: Callable[[Document], dict[tuple[str, str], int]] = lambda answer: {(answer["method"], answer["status"]): 1}
+    most: int = limits.MAX_SUBCARRIERS
+    of: str = f"subcarriers, and the limit of {limits.MAX_RELAYS} relays"
 
 
 _NETWORK = field_names(Network)
@@ -23,12 +38,13 @@ _PROBLEM = field_names(Problem)
 _OPTIONS = ("method", *field_names(Options))
 _AUDIT = field_names(MonteCarlo)
 _TARGETS = ("snr_target_db", "snr_target")
-IGNORED_BY_OUTAGE = ("relay_power_limit", "relay_gain_limit")
+IGNORED_BY_OUTAGE = ("relay_power_limit", "relay_gain_limit", *INDEX_OF)
 _ABSENT_IF_EMPTY = frozenset(
     (
         *ACTUAL_FIELDS,
         *_TARGETS,
-        *IGNORED_BY_OUTAGE,
+        *("relay_power_limit", "relay_gain_limit", "phase_bits", "subcarriers"),
+        *("f_ageing", "g_ageing", "direct_ageing", "snr_margin_db"),
         "total_power_limit",
         "direct",
         "monte_carlo",
@@ -173,6 +189,8 @@ def _is_absent(name: str, value: Any) -> bool:
 
 
 def _with_reading(answer: Document, document: Document) -> Document:
+    if answer["w"] is None:
+        answer |= {index: None for name, index in INDEX_OF.items() if document.get(name)}
     if may_be_one_relay(document):
         answer["message"] += f" {TWO_REAL_RELAYS}"
     return answer

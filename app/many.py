@@ -18,6 +18,7 @@ from relay_opt.calls.many.rows import LINK_FIELDS, REAL_FIELDS
 from relay_opt.errors import InvalidInput, RelayOptError
 from relay_opt.inputs import values
 from relay_opt.inputs.values import ComplexArray
+from relay_opt.model.grid import INDEX_OF
 from relay_opt.options import Options
 from relay_opt.problem import field_names
 
@@ -39,21 +40,31 @@ def design(document: Any) -> Document:
     solved = (found.status == "solved").tolist()
     pairs = found.w.view(float).reshape(len(solved), -1, 2)
     errors = {row: faults.get(row) or _placed(error, row, fields) for (row,), error in found.errors.items()}
+    indices = {index: _if_solved(getattr(found, index), solved) for name, index in INDEX_OF.items() if name in fields}
     return {
         "status": found.status.tolist(),
-        "w": [row if served else None for row, served in zip(pairs, solved, strict=True)],
+        "w": _if_solved(pairs, solved),
         "power": found.power,
         "method": found.method.tolist(),
         "outage_upper_bound": found.outage_upper_bound,
         "outage": found.outage,
         "errors": [{"row": row, "detail": jobs.error_detail(error)} for row, error in errors.items()],
         "g_convention": found.g_convention,
-    }
+    } | indices
+
+
+def _if_solved(rows: NDArray[Any], solved: list[bool]) -> list[NDArray[Any] | None]:
+    return [row if served else None for row, served in zip(rows, solved, strict=True)]
 
 
 def check(document: Any) -> None:
     """Refuse what `design` would refuse as a whole, without solving."""
     _read(document)
+
+
+def tally(answer: Document) -> dict[tuple[str, str], int]:
+    """How many rows ended with each method and status."""
+    return dict(Counter(zip(answer["method"], answer["status"], strict=True)))
 
 
 def _placed(error: RelayOptError, row: int, fields: Document) -> RelayOptError:

@@ -1,42 +1,53 @@
-"""What weights do in a network, worked out afresh in the user's units and checked against the limits."""
+"""What weights do in a network, worked out afresh in the user's units and checked against the limits.
+
+Values for links are listed receiver by receiver, and within a receiver subcarrier by subcarrier.
+"""
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from relay_opt.errors import SolverError
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels.metrics import spend
+from relay_opt.model import grid
 from relay_opt.model.system import System
 from relay_opt.problem import to_db
 from relay_opt.result import Certificate, Reception
 
+_Item = TypeVar("_Item")
+
 
 def of_design(system: System, w: ComplexArray | None, certificates: Sequence[Certificate]) -> dict[str, Any]:
-    """The fields of a `Result` that describe `w`. `certificates` has one a receiver, or none."""
+    """The fields of a `Result` that describe `w`. `certificates` has one a link, or none."""
     if w is None:
-        return {"receivers": (Reception(),) * len(system.goals)} if system.lists_receivers else {}
+        return {name: (Reception(),) * count for name, count in _listed(system).items()}
     relay_powers = system.received_power
     power, snrs = spend(w, relay_powers), system.nominal_snrs(w)
-    sound = (0 < power < math.inf or (system.has_direct_path and not w.any())) and sum(snrs) < math.inf
-    if not sound or past_limits(w, relay_powers, system.relay_power_limit, system.relay_gain_limit):
+    fields: dict[str, Any] = {"w": w, "power": power, "relay_powers": relay_powers}
+    limits = system.relay_power_limit, system.relay_gain_limit
+    if system.grid is not None:
+        on_grid, indices = system.grid.nearest(w)
+        if not (abs(on_grid - w) <= (grid.ROUNDING - 1) * abs(w)).all():
+            raise SolverError("The weights that were found failed the check against their grid.")
+        fields |= indices
+        limits = _loosened(limits[0], grid.ROUNDING**4), _loosened(limits[1], grid.ROUNDING**2)
+    sound = (0 < power < math.inf or (system.has_direct_path and not power)) and sum(snrs) < math.inf
+    if not sound or past_limits(w, relay_powers, *limits):
         raise SolverError("The weights that were found failed the check of their power.")
 
+    fields["power_db"] = to_db(power) if power else None
     snrs_db = [to_db(snr) if snr else None for snr in snrs]
-    fields: dict[str, Any] = {
-        "w": w,
-        "power": power,
-        "power_db": to_db(power) if power else None,
-        "relay_powers": relay_powers,
-    }
-    if not system.lists_receivers:
+    if not system.lists_receivers and system.subcarriers is None:
         fields["nominal_snr_db"], fields["certificate"] = snrs_db[0], certificates[0] if certificates else None
         return fields
-    weakest = min(range(len(snrs)), key=lambda at: snrs[at] / system.goals[at].target)
-    receivers = tuple(Reception(snr, certificates[at] if certificates else None) for at, snr in enumerate(snrs_db))
-    bounds = [each.outage_upper_bound for each in certificates]
-    certificate = certificates[worst_off(system, bounds)] if certificates else None
-    return fields | {"nominal_snr_db": snrs_db[weakest], "certificate": certificate, "receivers": receivers}
+    shortfalls = -np.reshape(snrs, (len(system.goals), -1)) / [[goal.target] for goal in system.goals]
+    weakest = _worst(system, snrs_db, shortfalls)
+    riskiest = worst_off(system, certificates or [None] * len(snrs), [each.outage_upper_bound for each in certificates])
+    listed = {name: tuple(map(Reception, weakest.by[name], riskiest.by[name])) for name in weakest.by}
+    return fields | {"nominal_snr_db": weakest.overall, "certificate": riskiest.overall} | listed
 
 
 def past_limits(w: ComplexArray, relay_powers: RealArray, power: RealArray | None, gain: RealArray | None) -> Any:
@@ -45,7 +56,36 @@ def past_limits(w: ComplexArray, relay_powers: RealArray, power: RealArray | Non
     return past if gain is None else past | (abs(w) > gain).any(axis=-1)
 
 
-def worst_off(system: System, outages: Sequence[float]) -> int:
-    """The receiver whose outage is highest against its own `max_outage`, or outright if any has none."""
-    allowed = [goal.max_outage or 0.0 for goal in system.goals]
-    return max(range(len(outages)), key=lambda at: outages[at] / (allowed[at] if all(allowed) else 1))
+class Worst(NamedTuple):
+    """The item of the worst link: `overall`, and `by` each receiver and subcarrier, if an answer lists those."""
+
+    overall: Any
+    by: dict[str, tuple[Any, ...]]
+
+
+def worst_off(system: System, items: Sequence[_Item], outages: Sequence[float]) -> Worst:
+    """Of one item a link, those whose outage is highest against its `max_outage`, or outright if any has none."""
+    allowed = np.array([[goal.max_outage or 0.0] for goal in system.goals])
+    shares = np.reshape(outages or [0.0] * len(items), (len(allowed), -1)) / (allowed if allowed.all() else 1)
+    return _worst(system, items, shares)
+
+
+def _worst(system: System, items: Sequence[_Item], badness: RealArray) -> Worst:
+    """`badness` has a row a receiver, and a column a subcarrier."""
+    receivers, subcarriers = badness.shape
+    places = {
+        "receivers": np.arange(receivers) * subcarriers + badness.argmax(axis=1),
+        "subcarriers": badness.argmax(axis=0) * subcarriers + np.arange(subcarriers),
+    }
+    by = {name: tuple(items[at] for at in places[name].tolist()) for name in _listed(system)}
+    return Worst(items[int(badness.argmax())], by)
+
+
+def _listed(system: System) -> dict[str, int]:
+    """The length of each list in an answer."""
+    counts = {"receivers": len(system.goals) * system.lists_receivers, "subcarriers": system.subcarriers or 0}
+    return {name: count for name, count in counts.items() if count}
+
+
+def _loosened(limit: RealArray | None, factor: float) -> RealArray | None:
+    return None if limit is None else limit * factor

@@ -44,8 +44,9 @@ class MonteCarlo:
 
     def world(self, problem: Problem) -> Problem:
         """The problem that the samples are drawn from. Refuses an audit that is too large for it."""
-        if self.samples * problem.relays > limits.MAX_SAMPLES_TIMES_RELAYS:
-            raise InvalidInput("samples", f"times relays is past the limit of {limits.MAX_SAMPLES_TIMES_RELAYS}")
+        if self.samples * problem.relays * (problem.subcarriers or 1) > limits.MAX_SAMPLES_TIMES_RELAYS:
+            sizes = "relays times subcarriers" if problem.subcarriers else "relays"
+            raise InvalidInput("samples", f"times {sizes} is past the limit of {limits.MAX_SAMPLES_TIMES_RELAYS}")
         if not self.actual:
             return problem
         try:

@@ -47,6 +47,12 @@ class Network:
 
     `sources` stands in place of `f`, and `receivers` in place of `g` and `direct`. Their items are mappings, or
     `Source` and `Receiver`, and the network's fields are their defaults.
+
+    `f_ageing`, `g_ageing` and `direct_ageing` multiply the estimates, to predict the channels at the time of use. A
+    design is for the SNR target plus `snr_margin_db`. `calibrate` finds all of these from a recording.
+
+    `phase_bits` and `relay_gains`, or `relay_states`, restrict each weight to the values that hardware can take. With
+    `subcarriers`, each channel has a leading axis of that length, and one set of weights serves them all.
     """
 
     f: Any = None
@@ -65,6 +71,14 @@ class Network:
     receivers: Any = None
     direct: Any = None
     direct_error_var: Any = None
+    f_ageing: Any = None
+    g_ageing: Any = None
+    direct_ageing: Any = None
+    snr_margin_db: float | None = None
+    phase_bits: int | None = None
+    relay_gains: Any = None
+    relay_states: Any = None
+    subcarriers: int | None = None
     system: System = field(init=False, repr=False)
     _HAS_GOALS: ClassVar[bool] = False
 
@@ -156,7 +170,7 @@ class Problem(Network):
     @property
     def linear_target(self) -> float:
         """The first receiver's target, as a ratio."""
-        return self.goals[0].target
+        return self.goals[0].bare_target
 
 
 def field_names(record: type) -> KeysView[str]:

@@ -25,7 +25,7 @@ class _Record:
 
 
 _PLAIN = (str, float, int, type(None))
-_ONLY_ON_REQUEST = ("matrix", "receivers")
+_ONLY_ON_REQUEST = ("matrix", "receivers", "subcarriers", "phase_index", "gain_index", "state_index")
 
 
 def _plain(value: Any) -> Any:
@@ -76,6 +76,7 @@ class Outage(_Record):
     """A Monte Carlo estimate of Pr{SNR ≤ target}, with a two-sided interval that holds at any sample size.
 
     If the problem lists `receivers`, `estimate_outage` gives each one's there, and the worst off in the other fields.
+    Likewise for `subcarriers`.
     """
 
     estimate: float
@@ -85,11 +86,12 @@ class Outage(_Record):
     samples: int
     estimator: str
     receivers: "tuple[Outage, ...] | None" = None
+    subcarriers: "tuple[Outage, ...] | None" = None
 
 
 @dataclass(frozen=True)
 class Reception(_Record):
-    """What a design gives one receiver. Its SNR counts interference as noise."""
+    """What a design gives one receiver, or one subcarrier. Its SNR counts interference as noise."""
 
     nominal_snr_db: float | None = None
     certificate: Certificate | None = None
@@ -111,7 +113,10 @@ class Result(_Record):
     `infeasible` is proven for `method`. `no_beamformer` means that none was found, with no proof that none exists.
     `nominal_snr_db` is also None if the estimated channels carry no signal at all, and `power_db` if the direct paths
     are enough. If the problem lists `receivers`, so does the result. `nominal_snr_db`, `certificate` and `outage` are
-    then those of the receiver that is worst off against its own target or `max_outage`.
+    then those of the receiver that is worst off against its own target or `max_outage`. A band has `subcarriers` in
+    the same way, each for its worst receiver.
+
+    With a grid, `phase_index`, `gain_index` and `state_index` say which of the allowed values each weight has.
     """
 
     status: Status
@@ -131,6 +136,10 @@ class Result(_Record):
     solve_seconds: float = 0.0
     g_convention: str = field(default="hermitian", kw_only=True)
     receivers: tuple[Reception, ...] | None = field(default=None, kw_only=True)
+    subcarriers: tuple[Reception, ...] | None = field(default=None, kw_only=True)
+    phase_index: NDArray[np.intp] | None = field(default=None, kw_only=True)
+    gain_index: NDArray[np.intp] | None = field(default=None, kw_only=True)
+    state_index: NDArray[np.intp] | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +155,7 @@ class Designs:
 
     `status` holds a `Result`'s words, or `error`, whose cause stands in `errors` under the row's index. The numbers
     are NaN unless `solved`. `outage_upper_bound` is there if a method certifies, and `outage` with `monte_carlo`.
+    With a grid, its indices have the shape of `w`, and are −1 unless `solved`.
     """
 
     status: NDArray[np.str_]
@@ -158,3 +168,6 @@ class Designs:
     g_convention: str
     outage_upper_bound: RealArray | None = None
     outage: RealArray | None = None
+    phase_index: NDArray[np.intp] | None = None
+    gain_index: NDArray[np.intp] | None = None
+    state_index: NDArray[np.intp] | None = None

@@ -42,5 +42,5 @@ def create_app(settings: Settings) -> ASGIApp:
     )
     routes.add_computing_routes(app, Intake(settings, metrics), dispatcher)
     routes.add_information_routes(app, dispatcher, metrics)
-    openapi.complete(app, needs_key=settings.api_key is not None)
+    openapi.complete(app, routes.BODIES, needs_key=settings.api_key is not None)
     return Observe(Router(app, app.routes, settings.root_path), metrics)

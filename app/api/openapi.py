@@ -1,12 +1,12 @@
 """The OpenAPI document. FastAPI never sees the request models as parameters, so they are added here."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from fastapi import FastAPI
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from . import request_schemas
 from .response_schemas import Failure, Refusal
 
 _REFERENCE = "#/components/schemas/{model}"
@@ -37,10 +37,10 @@ def computing(request: type[BaseModel], answer: type[BaseModel], examples: dict[
     }
 
 
-def complete(app: FastAPI, *, needs_key: bool) -> None:
+def complete(app: FastAPI, bodies: Iterable[type[BaseModel]], *, needs_key: bool) -> None:
     """Fix the document of `app`, once all its routes are added, with the request schemas and the API key."""
     document = app.openapi()
-    models = [(model, "validation") for model in request_schemas.BODIES]
+    models = [(model, "validation") for model in bodies]
     _, schemas = models_json_schema(models, ref_template=_REFERENCE)  # type: ignore[arg-type]
     document["components"]["schemas"] |= schemas["$defs"]
     app.openapi = lambda: document  # type: ignore[method-assign]

@@ -44,7 +44,7 @@ _POWER_OR_ZERO: Any = Annotated[float, Field(ge=0, le=limits.POWER_RANGE[1])]
 _METHOD = _one_of(relay_opt.METHODS)
 
 # The type of each kind of field. Those that are models follow below.
-_TYPES: dict[str, Any] = {
+TYPES: dict[str, Any] = {
     "vector": _VECTOR | Annotated[float, Field(description="One relay with a real gain")],
     "direct": _VECTOR | _ENTRY,
     "matrix": _some(_some(_ENTRY)) | _MATRIX_PARTS,
@@ -55,6 +55,14 @@ _TYPES: dict[str, Any] = {
     "ratio": Annotated[float, Field(ge=from_db(limits.SNR_RANGE_DB[0]), le=from_db(limits.SNR_RANGE_DB[1]))],
     "outage": Annotated[float, Field(ge=limits.MIN_OUTAGE, lt=1)],
     "source": Annotated[int, Field(ge=0, lt=limits.MAX_SOURCES)],
+    "factors": _VECTOR | _ENTRY,
+    "margin": Annotated[float, Field(ge=0, le=limits.MAX_MARGIN_DB)],
+    "bits": Annotated[int, Field(ge=1, le=limits.MAX_PHASE_BITS)],
+    "gains": _some(Annotated[float, Field(ge=0, le=limits.GAIN_RANGE[1])], limits.MAX_STATES) | float,
+    "states": _VECTOR | _some(_VECTOR) | _MATRIX_PARTS,
+    "subcarriers": Annotated[int, Field(ge=1, le=limits.MAX_SUBCARRIERS)],
+    "frames": Annotated[int, Field(ge=1)],
+    "step": Annotated[float, Field(gt=0)],
     "convention": _one_of(G_CONVENTIONS),
     "method": _METHOD,
     "methods": list[_METHOD] | _METHOD,  # type: ignore[valid-type]
@@ -74,56 +82,67 @@ _DEFAULTS: dict[str, Any] = {
 } | {"method": "m4", "fallback": []}
 
 
-def _model(title: str, meaning: str, names: Collection[str], required: Collection[str] = (), **own: Any) -> Any:
+def model_of(title: str, meaning: str, names: Collection[str], required: Collection[str] = (), **own: Any) -> Any:
     """A model of the fields in `names`. `own` gives the type and the meaning of any that differ from the table's."""
     fields: dict[str, Any] = {}
     for name in sorted(names, key=list(FIELDS).index):
-        kind, text = own.get(name) or (_TYPES[FIELDS[name].kind], FIELDS[name].meaning)
+        kind, text = own.get(name) or (TYPES[FIELDS[name].kind], FIELDS[name].meaning)
         default = ... if name in required else _DEFAULTS.get(name)
         fields[name] = (kind | None if default is None else kind, Field(default, description=text))
     return create_model(title, __base__=_Closed, __doc__=meaning, **fields)
 
 
-Source = _model("Source", "One of several sources.", field_names(relay_opt.Source), ["f"])
-Receiver = _model("Receiver", "One of several receivers.", field_names(relay_opt.Receiver), ["g"])
-_TYPES["sources"] = _some(Source, limits.MAX_SOURCES) | Source
-_TYPES["receivers"] = _some(Receiver, limits.MAX_RECEIVERS) | Receiver
+def _by_subcarrier(name: str) -> tuple[Any, str]:
+    """The type and the meaning of a field that has an axis of subcarriers in a band."""
+    kind, meaning = TYPES[FIELDS[name].kind], FIELDS[name].meaning
+    band = _some(kind, limits.MAX_SUBCARRIERS)
+    return kind | (band if name.endswith("_var") else band | _MATRIX_PARTS), f"{meaning} In a band, by subcarrier."
+
+
+_BAND = {name: _by_subcarrier(name) for hop in ("f", "g", "direct") for name in (hop, f"{hop}_error_var")}
+
+Source = model_of("Source", "One of several sources.", field_names(relay_opt.Source), ["f"], **_BAND)
+Receiver = model_of("Receiver", "One of several receivers.", field_names(relay_opt.Receiver), ["g"], **_BAND)
+TYPES["sources"] = _some(Source, limits.MAX_SOURCES) | Source
+TYPES["receivers"] = _some(Receiver, limits.MAX_RECEIVERS) | Receiver
 
 _ACTUAL_NODES = {
     kind: (
-        _some(_model(f"Actual{kind[:-1].title()}", f"What holds for one of the {kind} alone.", names) | None),
+        _some(model_of(f"Actual{kind[:-1].title()}", f"What holds for one of the {kind} alone.", names) | None),
         f"One item for each of the request's {kind}. An item may be empty.",
     )
     for kind, names in actual.NODE_FIELDS.items()
 }
-Actual = _TYPES["actual"] = _model(
+Actual = TYPES["actual"] = model_of(
     "Actual",
     "The errors and noise to draw from, where they differ from those that the design assumes.",
     (*actual.ACTUAL_FIELDS, *actual.NODE_FIELDS),
     **_ACTUAL_NODES,
 )
-Audit = _TYPES["audit"] = _model("Audit", "A Monte Carlo estimate of the outage.", field_names(MonteCarlo))
+Audit = TYPES["audit"] = model_of("Audit", "A Monte Carlo estimate of the outage.", field_names(MonteCarlo))
 
-DesignRequest = _model("DesignRequest", "A network and its goal.", jobs.DESIGN_FIELDS, ["relay_noise_var"])
-MaxSnrRequest = _model(
+DesignRequest = model_of("DesignRequest", "A network and its goal.", jobs.DESIGN_FIELDS, ["relay_noise_var"], **_BAND)
+MaxSnrRequest = model_of(
     "MaxSnrRequest",
     "A network and its power limits. With no limit, the design lies just below the SNR ceiling.",
     jobs.MAX_SNR_FIELDS,
     ["relay_noise_var"],
+    **_BAND,
 )
-OutageRequest = _model(
+OutageRequest = model_of(
     "OutageRequest",
     "A network, an SNR target and the weights to audit.",
     jobs.OUTAGE_FIELDS,
     ["relay_noise_var", "w"],
     max_outage=(Any, "With receivers, it decides which is worst off. Otherwise ignored."),
+    **_BAND,
     **dict.fromkeys(jobs.IGNORED_BY_OUTAGE, (Any, "Ignored, so that a design request can be reused.")),
 )
 
 
-def _by_row(name: str) -> tuple[Any, str]:
+def by_row(name: str) -> tuple[Any, str]:
     """The type and the meaning of a field that may differ between rows."""
-    kind, meaning = _TYPES[FIELDS[name].kind], FIELDS[name].meaning
+    kind, meaning = TYPES[FIELDS[name].kind], FIELDS[name].meaning
     if name in ("f", "g"):
         return _some(_VECTOR, many.MAX_ROWS) | _MATRIX_PARTS | _VECTOR, f"{meaning} One row a channel, or one for all."
     if REAL_FIELDS.get(name):
@@ -132,12 +151,12 @@ def _by_row(name: str) -> tuple[Any, str]:
     return kind | _some(each, many.MAX_ROWS), f"{meaning} Or a list with one a row."
 
 
-ManyRequest = _model(
+ManyRequest = model_of(
     "ManyRequest",
     "Single links that differ in their channels, or in other numbers.",
     many.FIELDS,
     ["f", "g", "relay_noise_var"],
-    **{name: _by_row(name) for name in ("f", "g", "direct", *REAL_FIELDS)},
+    **{name: by_row(name) for name in ("f", "g", "direct", *REAL_FIELDS)},
 )
 
 

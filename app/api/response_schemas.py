@@ -72,10 +72,12 @@ class Outage(Estimate):
 
     receivers: list[Estimate] | None = None
     """Each receiver's own outage. Only if the request lists `receivers`."""
+    subcarriers: list[Estimate] | None = None
+    """Each subcarrier's outage, at its worst receiver. Only for a band."""
 
 
 class Reception(_Described):
-    """What a design gives one receiver. All null unless `solved`."""
+    """What a design gives one receiver, or one subcarrier. All null unless `solved`."""
 
     nominal_snr_db: float | None
     """Its SNR if the estimates are exact, with interference counted as noise, in dB."""
@@ -131,6 +133,14 @@ class Design(_Described):
     """The convention that was used: `hermitian` for y = gᴴx + v, or `transpose` for y = gᵀx + v."""
     receivers: list[Reception] | None = None
     """One for each receiver. Only if the request lists `receivers`."""
+    subcarriers: list[Reception] | None = None
+    """One for each subcarrier, at its worst receiver. Only for a band, whose other fields are for its worst one."""
+    phase_index: list[int] | None = None
+    """With `phase_bits`: for each relay, the k for which its weight has the phase 2πk/2^bits."""
+    gain_index: list[int] | None = None
+    """With `relay_gains`: for each relay, the place of its gain in that list, from 0."""
+    state_index: list[int] | None = None
+    """With `relay_states`: for each relay, the place of its state in its list, from 0."""
 
 
 class MaxSnrDesign(Design):
@@ -209,6 +219,12 @@ class Designs(_Described):
     """One item for each row whose status is `error`."""
     g_convention: str
     """The convention that was used."""
+    phase_index: list[list[int] | None] | None = None
+    """With `phase_bits`: for each relay, the k for which its weight has the phase 2πk/2^bits."""
+    gain_index: list[list[int] | None] | None = None
+    """With `relay_gains`: for each relay, the place of its gain in that list, from 0."""
+    state_index: list[list[int] | None] | None = None
+    """With `relay_states`: for each relay, the place of its state in its list, from 0."""
 
 
 class Method(_Described):

@@ -9,9 +9,11 @@ import relay_opt
 
 from .. import examples
 from ..workers.dispatch import Dispatcher
-from . import metrics, request_schemas, response_schemas, responses
+from . import downlink, metrics, recordings, request_schemas, response_schemas, responses
 from .intake import Intake
 from .openapi import NOT_READY, computing
+
+BODIES = (*request_schemas.BODIES, *downlink.BODIES, *recordings.BODIES)
 
 
 def add_computing_routes(app: FastAPI, intake: Intake, dispatcher: Dispatcher) -> None:
@@ -60,6 +62,9 @@ def add_computing_routes(app: FastAPI, intake: Intake, dispatcher: Dispatcher) -
     async def outage(request: Request) -> Response:
         """The Monte Carlo outage of any `w`, with a confidence interval."""
         return await intake.respond(request, partial(dispatcher.answer, "outage"))
+
+    downlink.add_routes(app, intake, dispatcher)
+    recordings.add_routes(app, intake, dispatcher)
 
 
 def add_information_routes(app: FastAPI, dispatcher: Dispatcher, meters: metrics.Metrics) -> None:

@@ -26,10 +26,25 @@ def names(text: str) -> list[str]:
     return text.replace(",", " ").split()
 
 
-_FLAGGED = tuple(name for name, field in FIELDS.items() if field.placeholder)
+def numbers(text: str) -> list[int | float]:
+    """A list of numbers that is written with commas."""
+    return [number(item) for item in names(text)]
+
+
+def complex_numbers(text: str) -> list[str]:
+    """A list of complex numbers that is written with commas. The library reads each."""
+    return text.split(",")
+
+
+# The fields that have flags in other commands.
+_ELSEWHERE = ("cascaded_error_var", "source_power_limit", "delay", "margin_step_db")
+_FLAGGED = tuple(name for name, field in FIELDS.items() if field.placeholder and name not in _ELSEWHERE)
 # How each kind of field is written, if not as a number. The library validates the values.
 _READERS: dict[str, Any] = dict.fromkeys(("matrix", "direct", "convention", "method", "estimator"), str) | {
-    "methods": names
+    "methods": names,
+    "gains": numbers,
+    "factors": complex_numbers,
+    "states": complex_numbers,
 }
 _AUDIT = ("samples", "confidence", "estimator")
 

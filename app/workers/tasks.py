@@ -4,33 +4,27 @@ import math
 import pickle
 import time
 from collections import Counter
-from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import relay_opt
 from relay_opt import deadline
 from relay_opt.errors import InvalidInput, TimeLimitExceeded
-from relay_opt.inputs import limits, values
+from relay_opt.inputs import values
 
-from .. import documents, examples, jobs, many
+from .. import documents, examples, jobs, many, recordings
 from .interface import Defect, attempt
 
-Job = Literal["design", "max_snr", "outage", "many"]
+Job = str  # a name in `_JOBS`
 
 BATCH_FIELDS = ("requests", "time_limit_s", "partial")
 SMALL_BODY = 32 * 1024  # bytes that parse in well under a millisecond
 
-_SOLVE: dict[Job, Callable[[Any], jobs.Document]] = {
-    "design": jobs.design,
-    "max_snr": jobs.max_snr,
-    "outage": jobs.outage,
-    "many": many.design,
-}
-_CHECK: dict[Job, Callable[[Any], None]] = {
-    "design": jobs.check_design,
-    "max_snr": jobs.check_max_snr,
-    "outage": jobs.check_outage,
-    "many": many.check,
+_JOBS: dict[Job, jobs.Job] = {
+    "design": jobs.Job(jobs.design, jobs.check_design),
+    "max_snr": jobs.Job(jobs.max_snr, jobs.check_max_snr),
+    "outage": jobs.Job(jobs.outage, jobs.check_outage, lambda _: {}),
+    "many": jobs.Job(many.design, many.check, many.tally, many.MAX_ROWS, "rows; split the request"),
+    **recordings.JOBS,
 }
 
 
@@ -63,16 +57,12 @@ def rehearse() -> None:
 def answer(job: Job, body: bytes, seconds: float) -> Answer:
     """Solve one request within `seconds`."""
     result = _solve(job, _decode(job, body), seconds)
-    if job == "many":
-        tally = dict(Counter(zip(result["method"], result["status"], strict=True)))
-    else:
-        tally = {} if job == "outage" else {(result["method"], result["status"]): 1}
-    return Answer(documents.encode(result), tally)
+    return Answer(documents.encode(result), _JOBS[job].tally(result))
 
 
 def screen(job: Job, body: bytes) -> None:
     """Refuse an invalid request, without solving it."""
-    _CHECK[job](_decode(job, body))
+    _JOBS[job].check(_decode(job, body))
 
 
 def may_set_time_limit(body: bytes) -> bool:
@@ -128,13 +118,12 @@ def answer_slice(
 
 def _decode(job: Job, body: bytes) -> Any:
     """Parsing takes up to 25 times a body's size in memory, so a large one has its lists measured first."""
-    most, of = (many.MAX_ROWS, "rows; split the request") if job == "many" else (limits.MAX_RELAYS, "relays")
-    return documents.decode(body, most if len(body) > SMALL_BODY else None, of)
+    return documents.decode(body, _JOBS[job].most if len(body) > SMALL_BODY else None, _JOBS[job].of)
 
 
 def _solve(job: Job, document: Any, seconds: float) -> jobs.Document:
     with deadline.limit(seconds):
-        return _SOLVE[job](document)
+        return _JOBS[job].solve(document)
 
 
 def _time_limit(document: Any) -> float | None:

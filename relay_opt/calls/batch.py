@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from relay_opt.calls.pipeline import design
+from relay_opt.calls.pipeline import DEFAULT_METHOD, design
 from relay_opt.errors import InvalidInput, RelayOptError
 from relay_opt.inputs import values
 from relay_opt.problem import Problem
@@ -13,7 +13,7 @@ from relay_opt.result import Result
 
 def design_batch(
     problems: Iterable[Problem | Mapping[str, Any]],
-    method: str = "m4",
+    method: str = DEFAULT_METHOD,
     *,
     executor: Executor | None = None,
     chunk_size: int = 100,

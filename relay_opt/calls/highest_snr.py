@@ -24,7 +24,7 @@ _LOWEST, _HIGHEST = (round(db * _STEPS_PER_DB) for db in limits.SNR_RANGE_DB)
 
 def max_snr(
     network: Network,
-    method: str = "m4",
+    method: str = pipeline.DEFAULT_METHOD,
     *,
     max_outage: float | None = None,
     total_power_limit: float | None = None,

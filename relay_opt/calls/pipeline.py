@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from relay_opt import deadline, metrics
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import values
-from relay_opt.methods import METHODS, Method
+from relay_opt.methods import METHODS, Method, advice
 from relay_opt.options import Options
 from relay_opt.outage import audit
 from relay_opt.problem import Problem
@@ -19,8 +19,17 @@ _Result = TypeVar("_Result", bound=Result)
 _attempt = functools.cache(Attempt)
 
 
-def design(problem: Problem, method: str = "m4", **options: Any) -> Result:
+class _Unchosen(str):
+    """A method's name that the caller did not choose."""
+
+
+DEFAULT_METHOD = _Unchosen("m4")
+
+
+def design(problem: Problem, method: str = DEFAULT_METHOD, **options: Any) -> Result:
     """The relay weights of least power that keep the outage of `problem` below its `max_outage`, by `method`.
+
+    The default is `m4`, or `tangent` for a problem with a grid or a band, which `m4` does not take.
 
     Options:
         fallback: Methods to try in order while the result is not `solved`.
@@ -39,7 +48,7 @@ def design(problem: Problem, method: str = "m4", **options: Any) -> Result:
         return run(problem, methods, settings)
 
 
-def check_design(problem: Problem, method: str = "m4", **options: Any) -> None:
+def check_design(problem: Problem, method: str = DEFAULT_METHOD, **options: Any) -> None:
     """Raise `InvalidInput` if `design` would refuse these arguments before it starts to solve."""
     plan(problem, method, options)
 
@@ -51,6 +60,8 @@ def plan(problem: Problem, method: str, options: dict[str, Any]) -> tuple[list[M
     settings = Options.read(options)
     if len(settings.fallback) > len(METHODS):
         raise InvalidInput("fallback", f"is past the limit of {len(METHODS)} methods")
+    if type(method) is _Unchosen:
+        method = "m4" if problem.system.grid is problem.subcarriers is None else "tangent"
     methods = [METHODS[values.choice(method, "method", METHODS)]]
     for at, name in enumerate(settings.fallback):
         if (other := METHODS[values.choice(name, ("fallback", at), METHODS)]) not in methods:
@@ -80,7 +91,7 @@ def run(problem: Problem, methods: list[Method], options: Options) -> Result:
     seconds = time.perf_counter() - started
     result = Result(
         status=outcome.status,
-        message=outcome.message,
+        message=outcome.message if outcome.w is not None else outcome.message + advice.margin_note(network),
         method=method.name,
         guarantee=method.guarantee,
         relaxation=outcome.relaxation,
@@ -97,7 +108,10 @@ def audited(result: _Result, problem: Problem, options: Options) -> _Result:
     """`result` with the Monte Carlo outage of its weights, if `options` ask for it."""
     if result.w is None or options.monte_carlo is None:
         return result
-    outage, receivers = audit(problem, result.w, options.monte_carlo, options.seed), result.receivers
-    if receivers is not None and outage.receivers is not None:
-        receivers = tuple(replace(each, outage=own) for each, own in zip(receivers, outage.receivers, strict=True))
-    return replace(result, outage=replace(outage, receivers=None), receivers=receivers)
+    outage = audit(problem, result.w, options.monte_carlo, options.seed)
+    lists: dict[str, Any] = {
+        name: tuple(replace(each, outage=own) for each, own in zip(listed, getattr(outage, name), strict=True))
+        for name in ("receivers", "subcarriers")
+        if (listed := getattr(result, name)) is not None
+    }
+    return replace(result, outage=replace(outage, receivers=None, subcarriers=None), **lists)

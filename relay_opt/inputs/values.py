@@ -10,6 +10,7 @@ import math
 import re
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -184,6 +185,11 @@ def powers(value: Any, field: str, relays: int, *, zero_allowed: bool = True) ->
 def _repeated(value: float, count: int) -> RealArray:
     """Problems can share this array: it lies in bytes, so nobody can make it writable."""
     return np.frombuffer(np.full(count, value).tobytes())
+
+
+def is_pair(value: Any) -> bool:
+    """Whether `value` is a list of two real numbers, which is how `[re, im]` is written."""
+    return isinstance(value, _LISTS) and len(value) == 2 and all(isinstance(item, Real | None) for item in value)
 
 
 def complex_entry(value: Any, path: tuple[str | int, ...]) -> complex:

@@ -47,11 +47,20 @@ def all_certified(certificates: Sequence[Certificate], silent: bool) -> str:
 
 
 def _receiver(network: ScaledNetwork) -> str:
-    return f"receivers[{network.link.receiver}]" if network.system.lists_receivers else "the receiver"
+    link, system = network.link, network.system
+    name = f"receivers[{link.receiver}]" if system.lists_receivers else "the receiver"
+    return f"{name} on subcarrier {link.subcarrier}" if system.is_band else name
+
+
+def margin_note(network: ScaledNetwork) -> str:
+    """What to add to the reason for a refusal, if the design was for more than the target."""
+    has_margin = any(goal.target > goal.bare_target for goal in network.system.goals)
+    return " The SNR target here includes snr_margin_db." if has_margin else ""
 
 
 def outage_floor(network: ScaledNetwork, cause: str, remedy: str, floor: float) -> str:
-    where = "" if network.system.single_link else f" at {_receiver(network)}, even without interference"
+    where = "" if network.system.single_link and not network.system.is_band else f" at {_receiver(network)}"
+    where += "" if network.system.single_link else ", even without interference"
     return (
         f"No weights meet max_outage{where}: {cause} an outage of at least {0.995 * floor:.3g}. "
         f"{_switched_off(network)}Lower the SNR target{_ceiling_note(_snr_ceiling(network))}, or {remedy}."
@@ -99,6 +108,8 @@ def capped(network: ScaledNetwork, method: str, free: NDArray[Any], proven: bool
 
 def limit_names(network: ScaledNetwork) -> str:
     """The fields that cap the relays."""
+    if (grid := network.system.grid) is not None and grid.levels is not None:
+        return grid.fields[-1]
     given = (name for name in ("relay_power_limit", "relay_gain_limit") if getattr(network.system, name) is not None)
     return " or ".join(given)
 

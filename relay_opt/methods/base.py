@@ -27,6 +27,7 @@ NETWORK_FIELDS = (
     *("g", "g_error_var", "g_error_cov", "g_convention", "receiver_noise_var", "receivers"),
     *("direct", "direct_error_var", "relay_noise_var", "relay_power_limit", "relay_gain_limit"),
     *("snr_target_db", "snr_target", "max_outage"),
+    *("f_ageing", "g_ageing", "direct_ageing", "snr_margin_db"),
 )
 
 

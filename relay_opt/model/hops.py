@@ -2,40 +2,66 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from relay_opt.errors import InvalidInput
-from relay_opt.inputs import caps, limits, values
+from relay_opt.inputs import bands, caps, limits, values
 from relay_opt.inputs.covariance import HopError
 from relay_opt.inputs.values import ComplexArray, RealArray
-from relay_opt.model import nodes
+from relay_opt.model import grid, nodes
 from relay_opt.model.nodes import Fields, Receiver, Source
 from relay_opt.model.system import FirstHop, Goal, Path, SecondHop, System
 
 G_CONVENTIONS = ("hermitian", "transpose")
 
 _NO_FIELDS: frozenset[Path] = frozenset()
+_LIMITS = ("relay_power_limit", "relay_gain_limit")
 
 
 def read(top: Fields, with_goals: bool) -> System:
     """What the fields in `top` mean. Each is replaced there by its validated value."""
     convention = top["g_convention"] = values.choice(top["g_convention"], "g_convention", G_CONVENTIONS)
-    firsts = _first_hops(top)
-    relays = len(firsts[0].f)
-    seconds = _second_hops(top, relays, len(firsts))
-    plain = (
-        len(firsts) == 1 == len(seconds)
-        and firsts[0].error.root is seconds[0].error.root is None
-        and (seconds[0].direct is None or not seconds[0].has_direct_path)
-    )
+    if (band := top["subcarriers"]) is not None:
+        band = top["subcarriers"] = values.integer(band, "subcarriers", 1, limits.MAX_SUBCARRIERS)
+    firsts = _first_hops(top, band)
+    relays = firsts[0].f.shape[-1]
+    seconds = _second_hops(top, band, relays, len(firsts))
     noise = top["relay_noise_var"] = values.powers(top["relay_noise_var"], "relay_noise_var", relays)
-    for name in ("relay_power_limit", "relay_gain_limit"):
+    for name in _LIMITS:
         if top[name] is not None:
             top[name] = caps.read(top[name], name, relays)
-    goals = _goals(top) if with_goals else ()
+    goals = _goals(top, with_goals)
     listed = top["receivers"] is not None
     own = _own_fields(top) if listed or top["sources"] is not None else _NO_FIELDS
+    has_grid = not (top["phase_bits"] is top["relay_gains"] is top["relay_states"] is None)
+    plain = (
+        len(firsts) == 1 == len(seconds)
+        and firsts[0].error.root is seconds[0].error.root is band is None
+        and not (has_grid or (seconds[0].direct is not None and seconds[0].has_direct_path))
+    )
     power_limit, gain_limit = top["relay_power_limit"], top["relay_gain_limit"]
-    return System(relays, firsts, seconds, goals, noise, power_limit, gain_limit, convention, plain, listed, own)
+    system = System(
+        relays, firsts, seconds, goals, noise, power_limit, gain_limit, convention, plain, listed, own, band
+    )
+    if band is not None:
+        bands.check_size(band, len(firsts) * len(seconds), relays)
+        system = system.at(0)._replace(subcarriers=1) if band == 1 else system
+    return _with_grid(system, top) if has_grid else system
+
+
+def _with_grid(system: System, top: Fields) -> System:
+    allowed = grid.read(top, system.relays)
+    assert allowed is not None
+    if system.relay_gain_limit is not None:
+        allowed = allowed.within(system.relay_gain_limit, "relay_gain_limit")
+    if system.relay_power_limit is not None:
+        received = system.received_power
+        most = np.divide(system.relay_power_limit, received, out=np.full(len(received), np.inf), where=received > 0)
+        allowed = allowed.within(np.sqrt(most), "relay_power_limit")
+    return system._replace(grid=allowed)
 
 
 def _own_fields(top: Fields) -> frozenset[Path]:
@@ -48,24 +74,28 @@ def _own_fields(top: Fields) -> frozenset[Path]:
     )
 
 
-def _first_hops(top: Fields) -> tuple[FirstHop, ...]:
+def _first_hops(top: Fields, band: int | None) -> tuple[FirstHop, ...]:
     """One for each source."""
     if top["sources"] is None:
-        f = nodes.channel(top, "f", None)
+        f = nodes.channel(top, "f", None, band)
         if top["g"] is None and top["receivers"] is None:  # a missing channel matters more than its error
             raise nodes.missing("g")
-        error = nodes.hop_error(top, "f_error_var", "f_error_cov", len(f))
+        error = nodes.hop_error(top, "f_error_var", "f_error_cov", f.shape[-1], band)
+        if top["f_ageing"] is not None:
+            f = _aged(f, nodes.ageing(top, "f_ageing", f.shape[-1]))
         return (_first_hop(f, error, nodes.power(top, "source_power")),)
     if top["f"] is not None:
         raise InvalidInput("f", "cannot stand beside sources: give each source its own f")
     listed = nodes.read_list(top["sources"], "sources", Source, limits.MAX_SOURCES)
     with _within("sources", 0):
-        relays = len(nodes.channel(listed[0], "f", None))
-    error, power = nodes.hop_error(top, "f_error_var", "f_error_cov", relays), nodes.power(top, "source_power")
-    hops = []
+        relays = nodes.channel(listed[0], "f", None, band).shape[-1]
+    error, power = nodes.hop_error(top, "f_error_var", "f_error_cov", relays, band), nodes.power(top, "source_power")
+    ageing, hops = nodes.ageing(top, "f_ageing", relays), []
     for at, own in enumerate(listed):
         with _within("sources", at):
-            f, own_error = nodes.channel(own, "f", relays), nodes.hop_error(own, "f_error_var", "f_error_cov", relays)
+            f = nodes.channel(own, "f", relays, band)
+            own_error = nodes.hop_error(own, "f_error_var", "f_error_cov", relays, band)
+            f = _aged(f, _either(nodes.ageing(own, "f_ageing", relays), ageing))
             hops.append(_first_hop(f, own_error or error, nodes.power(own, "source_power") or power))
         if len(listed) > 1 and hops[-1].error.root is not None:
             raise _needs_one_source(("sources", at, "f_error_cov") if own_error else ("f_error_cov",))
@@ -79,85 +109,108 @@ def _first_hop(f: ComplexArray, error: HopError | None, power: float | None) -> 
     return FirstHop(f, error, power)
 
 
-def _second_hops(top: Fields, relays: int, sources: int) -> tuple[SecondHop, ...]:
+def _second_hops(top: Fields, band: int | None, relays: int, sources: int) -> tuple[SecondHop, ...]:
     """One for each receiver."""
     listed = None
     if top["receivers"] is None:
-        nodes.channel(top, "g", relays)
+        nodes.channel(top, "g", relays, band)
     else:
         for name in ("g", "direct"):
             if top[name] is not None:
                 raise InvalidInput(name, f"cannot stand beside receivers: give each receiver its own {name}")
         listed = nodes.read_list(top["receivers"], "receivers", Receiver, limits.MAX_RECEIVERS)
-    error, noise = nodes.hop_error(top, "g_error_var", "g_error_cov", relays), nodes.power(top, "receiver_noise_var")
-    direct_var, conjugate = nodes.direct_variance(top, sources), top["g_convention"] == "hermitian"
+    error = _receiver_fields(top, band, relays, sources)
     if listed is None:
-        hops = [_second_hop(top, conjugate, error, noise, 0, sources, direct_var)]
+        hops = [_second_hop(top, error, 0, sources, band)]
     else:
         hops = []
         for at, own in enumerate(listed):
             with _within("receivers", at):
-                nodes.channel(own, "g", relays)
-                own_error = nodes.hop_error(own, "g_error_var", "g_error_cov", relays) or error
-                own_noise, source = nodes.power(own, "receiver_noise_var"), nodes.wanted_source(own, at, sources)
-                own_var = nodes.direct_variance(own, sources)
-                _refuse_stray_variance(own_var, own["direct"] is not None)
-                own_var = direct_var if own_var is None else own_var
-                hops.append(_second_hop(own, conjugate, own_error, own_noise or noise, source, sources, own_var))
+                nodes.channel(own, "g", relays, band)
+                own_error = _receiver_fields(own, band, relays, sources) or error
+                source = nodes.wanted_source(own, at, sources)
+                _refuse_without_path(own, own["direct"] is not None)
+                filled = top | {name: value for name, value in own.items() if value is not None}
+                hops.append(_second_hop(filled, own_error, source, sources, band))
+                own["direct"] = filled["direct"]
         top["receivers"] = tuple(Receiver(**own) for own in listed)
-    if direct_var is not None:
-        _refuse_stray_variance(direct_var, any(hop.direct is not None for hop in hops))
+    if not (top["direct_error_var"] is top["direct_ageing"] is None):
+        _refuse_without_path(top, any(hop.direct is not None for hop in hops))
     for at, hop in enumerate(hops if sources > 1 else ()):
         if hop.error.root is not None:
             raise _needs_one_source(("g_error_cov",) if hop.error is error else ("receivers", at, "g_error_cov"))
     return tuple(hops)
 
 
-def _second_hop(
-    own: Fields,
-    conjugate: bool,
-    error: HopError | None,
-    noise: float | None,
-    source: int,
-    sources: int,
-    direct_var: RealArray | None,
-) -> SecondHop:
+def _receiver_fields(own: Fields, band: int | None, relays: int, sources: int) -> HopError | None:
+    """Validate the fields that a network can lend to its receivers, and return the error of g."""
+    error = nodes.hop_error(own, "g_error_var", "g_error_cov", relays, band)
+    nodes.power(own, "receiver_noise_var")
+    if not (own["direct_error_var"] is own["g_ageing"] is own["direct_ageing"] is None):
+        nodes.direct_variance(own, sources, band)
+        nodes.ageing(own, "g_ageing", relays)
+        nodes.for_sources(nodes.ageing, own, "direct_ageing", sources)
+    return error
+
+
+def _second_hop(own: Fields, error: HopError | None, source: int, sources: int, band: int | None) -> SecondHop:
+    noise = own["receiver_noise_var"]
     if error is None or noise is None:
         raise nodes.missing("g_error_var" if error is None else "receiver_noise_var")
-    forward = own["g"]
-    if conjugate:
+    forward = own["g"] if own["g_ageing"] is None else _aged(own["g"], own["g_ageing"])
+    if own["g_convention"] == "hermitian":
         forward = forward.conj()
-        forward.setflags(False)
+        forward.setflags(write=False)
     if own["direct"] is None:
         return SecondHop(forward, error, noise, source, None, None)
-    direct = nodes.direct_gains(own, sources)
-    return SecondHop(
-        forward, error, noise, source, direct, nodes.no_error(sources) if direct_var is None else direct_var
-    )
+    direct = _aged(nodes.direct_gains(own, sources, band), own["direct_ageing"])
+    variance: RealArray = _either(own["direct_error_var"], values.powers(0.0, "direct_error_var", sources))
+    return SecondHop(forward, error, noise, source, direct, variance)
 
 
-def _goals(top: Fields) -> tuple[Goal, ...]:
-    """One for each receiver, once `_second_hops` has read them."""
+def _goals(top: Fields, needed: bool) -> tuple[Goal, ...]:
+    """One for each receiver, once `_second_hops` has read them. None, unless they are `needed`."""
+    margin = nodes.margin(top)
+    if not needed:
+        return ()
     target, outage = nodes.target(top), nodes.max_outage(top)
     if top["receivers"] is None:
-        return (_goal(target, outage),)
+        return (_goal(target, outage, margin),)
     listed, read = [dict(vars(receiver)) for receiver in top["receivers"]], []
     for at, own in enumerate(listed):
         with _within("receivers", at):
-            read.append(_goal(nodes.target(own) or target, nodes.max_outage(own) or outage))
+            read.append(
+                _goal(nodes.target(own) or target, nodes.max_outage(own) or outage, nodes.margin(own) or margin)
+            )
     top["receivers"] = tuple(Receiver(**own) for own in listed)
     return tuple(read)
 
 
-def _goal(target: float | None, outage: float | None) -> Goal:
+def _goal(target: float | None, outage: float | None, margin: float | None) -> Goal:
     if target is None:
         raise nodes.missing("snr_target_db")
-    return Goal(target, outage)
+    return Goal(target if margin is None else target * margin, outage, target)
 
 
-def _refuse_stray_variance(variance: RealArray | None, has_path: bool) -> None:
-    if variance is not None and variance.any() and not has_path:
+def _aged(estimate: ComplexArray, factors: ComplexArray | None) -> ComplexArray:
+    if factors is None:
+        return estimate
+    predicted = estimate * factors
+    predicted.setflags(write=False)
+    return predicted
+
+
+def _either(own: NDArray[Any] | None, default: Any) -> Any:
+    return default if own is None else own
+
+
+def _refuse_without_path(own: Fields, has_path: bool) -> None:
+    if has_path:
+        return
+    if own["direct_error_var"] is not None and own["direct_error_var"].any():
         raise InvalidInput("direct_error_var", "needs direct; for a path that is all error, give it gains of 0")
+    if own["direct_ageing"] is not None and (own["direct_ageing"] != 1).any():
+        raise InvalidInput("direct_ageing", "needs direct, whose gains it multiplies")
 
 
 def _needs_one_source(path: Path) -> InvalidInput:
@@ -170,4 +223,4 @@ def _within(field: str, at: int) -> Iterator[None]:
     try:
         yield
     except InvalidInput as error:
-        raise error.within(field, at) from None
+        raise (error if error.path == ("subcarriers",) else error.within(field, at)) from None

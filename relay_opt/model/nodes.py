@@ -2,13 +2,14 @@
 
 import dataclasses
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
 from relay_opt.errors import InvalidInput
-from relay_opt.inputs import covariance, limits, values
+from relay_opt.inputs import bands, covariance, limits, values
 from relay_opt.inputs.covariance import HopError
 from relay_opt.inputs.values import ComplexArray, RealArray
 
@@ -25,6 +26,7 @@ class Source:
     f_error_var: Any = None
     f_error_cov: Any = None
     source_power: float | None = None
+    f_ageing: Any = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,6 +47,9 @@ class Receiver:
     snr_target_db: float | None = None
     snr_target: float | None = None
     max_outage: float | None = None
+    g_ageing: Any = None
+    direct_ageing: Any = None
+    snr_margin_db: float | None = None
 
 
 Node = TypeVar("Node", Source, Receiver)
@@ -71,22 +76,27 @@ def read_list(given: Any, field: str, kind: type[Node], most: int) -> list[Field
     return read
 
 
-def channel(own: Fields, name: str, relays: int | None) -> ComplexArray:
+def channel(own: Fields, name: str, relays: int | None, band: int | None) -> ComplexArray:
     """`f` or `g`, with `relays` entries if that is known. Like the other readers, this stores what it has validated."""
-    gains = own[name] = values.complex_vector(own[name], name)
-    if relays is not None and len(gains) != relays:
+    gains = own[name] = values.complex_vector(own[name], name) if band is None else bands.gains(own[name], name, band)
+    if relays is not None and (length := gains.shape[-1]) != relays:
         first = "f" if name == "g" else "the first source's f"
-        raise InvalidInput(name, f"has length {len(gains)} but {first} has length {relays}; give one entry a relay")
+        raise InvalidInput(name, f"has length {length} but {first} has length {relays}; give one entry a relay")
     return gains
 
 
-def hop_error(own: Fields, variance: str, matrix: str, relays: int) -> HopError | None:
+def hop_error(own: Fields, variance: str, matrix: str, relays: int, band: int | None = None) -> HopError | None:
     """The error on one hop, if `own` gives it."""
     if own[matrix] is None:
         if own[variance] is None:
             return None
-        own[variance] = values.powers(own[variance], variance, relays)
+        if band is None:
+            own[variance] = values.powers(own[variance], variance, relays)
+        else:
+            own[variance] = bands.variances(own[variance], variance, band, relays)
         return HopError(own[variance])
+    if band is not None:
+        raise InvalidInput(matrix, f"cannot stand beside subcarriers: a band takes independent errors; give {variance}")
     if own[variance] is not None:
         raise not_exactly_one(variance, matrix, "both were")
     own[matrix] = values.complex_matrix(own[matrix], matrix, relays)
@@ -116,6 +126,30 @@ def target(own: Fields) -> float | None:
     return own["snr_target"]
 
 
+def margin(own: Fields) -> float | None:
+    """`snr_margin_db` as a ratio, if `own` gives it."""
+    if own["snr_margin_db"] is None:
+        return None
+    own["snr_margin_db"] = values.between(own["snr_margin_db"], "snr_margin_db", 0, limits.MAX_MARGIN_DB)
+    return 10 ** (own["snr_margin_db"] / 10)
+
+
+def ageing(own: Fields, name: str, count: int) -> ComplexArray | None:
+    """`count` complex factors, from one for all or one for each, if `own` gives them."""
+    given = own[name]
+    if given is None:
+        return None
+    if count == 2 and values.is_pair(given):
+        remedy = "write [[re, im]] for one factor, or [[a, 0], [b, 0]] for two"
+        raise InvalidInput(name, f"may be one complex factor for all, or a real one for each relay; {remedy}")
+    bare = values.is_pair(given) or isinstance(given, int | float | complex | str | np.number)
+    factors = values.complex_vector([given] if bare else given, name, limits.AGEING_RANGE)
+    if len(factors) not in (1, count):
+        raise InvalidInput(name, f"has {len(factors)} entries for {count} relays; give one factor, or one a relay")
+    own[name] = np.broadcast_to(factors, count)
+    return own[name]
+
+
 def max_outage(own: Fields) -> float | None:
     """`max_outage`, if `own` gives it."""
     if own["max_outage"] is not None:
@@ -136,28 +170,32 @@ def wanted_source(own: Fields, number: int, sources: int) -> int:
     return int(wanted)
 
 
-def direct_variance(own: Fields, sources: int) -> RealArray | None:
+def direct_variance(own: Fields, sources: int, band: int | None = None) -> RealArray | None:
     """The direct paths' error variances, if `own` gives them."""
-    if own["direct_error_var"] is not None:
-        own["direct_error_var"] = _a_source(values.powers, own["direct_error_var"], "direct_error_var", sources)
-    return own["direct_error_var"]
+    name = "direct_error_var"
+    if own[name] is not None:
+        reader, sizes = (values.powers, (sources,)) if band is None else (bands.variances, (band, sources))
+        own[name] = for_sources(reader, own[name], name, *sizes)
+    return own[name]
 
 
-def direct_gains(own: Fields, sources: int) -> ComplexArray:
+def direct_gains(own: Fields, sources: int, band: int | None = None) -> ComplexArray:
     """The direct paths' gains. With one source, a bare complex number is the list of one."""
     given = own["direct"]
-    if sources == 1:
-        try:
-            given = [values.complex_entry(given, ("direct",))]
-        except InvalidInput:
-            given = own["direct"]
-    gains = own["direct"] = _a_source(values.complex_vector, given, "direct")
-    if len(gains) != sources:
-        raise InvalidInput("direct", f"has length {len(gains)} but there are {sources} sources; give one gain a source")
+    if band is not None:
+        gains = for_sources(bands.gains, given, "direct", band, True)
+    else:
+        if sources == 1:
+            with suppress(InvalidInput):
+                given = [values.complex_entry(given, ("direct",))]
+        gains = for_sources(values.complex_vector, given, "direct")
+    if (length := gains.shape[-1]) != sources:
+        raise InvalidInput("direct", f"has length {length} but there are {sources} sources; give one gain a source")
+    own["direct"] = gains
     return gains
 
 
-def _a_source(reader: Any, *arguments: Any) -> Any:
+def for_sources(reader: Any, *arguments: Any) -> Any:
     """Use a reader of per-relay fields for a per-source one."""
     try:
         return reader(*arguments)
@@ -173,9 +211,3 @@ def missing(name: str) -> InvalidInput:
     """The complaint about a field that neither a node nor its network gives."""
     pair = next((pair for pair in ALTERNATIVES if name in pair), None)
     return InvalidInput(name, "is required") if pair is None else not_exactly_one(*pair)
-
-
-def no_error(count: int) -> RealArray:
-    zeros = np.zeros(count)
-    zeros.setflags(write=False)
-    return zeros

@@ -1,20 +1,21 @@
 """What a `Problem` means, as typed and frozen values in the user's units. The solvers read these and nothing else."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from relay_opt.inputs.covariance import HopError
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import metrics
+from relay_opt.model.grid import Grid
 from relay_opt.model.sinr import sinr
 
 Path = tuple[str | int, ...]
 
 
 class FirstHop(NamedTuple):
-    """A source's channel to the relays."""
+    """A source's channel to the relays. Like the other channels here, it is the estimate times any ageing."""
 
     f: ComplexArray
     error: HopError
@@ -45,17 +46,22 @@ class SecondHop(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """What a receiver needs: Pr{SINR ≤ target} ≤ max_outage, for a linear target."""
+    """What a receiver needs: Pr{SINR ≤ target} ≤ max_outage, for a linear target.
+
+    `target` includes any margin, and an audit judges by the `bare_target` without it.
+    """
 
     target: float
     max_outage: float | None
+    bare_target: float
 
 
 class System(NamedTuple):
     """One first hop a source, and one second hop and goal a receiver, with all defaults filled in.
 
-    `plain` means one link, with independent errors and no direct path. `own_fields` holds the path of each value that
-    a source or a receiver gave for itself, so that a message can name it.
+    `plain` means one link, with independent errors and no direct path, grid or band. `own_fields` holds the path of
+    each value that a source or a receiver gave for itself, so that a message can name it. With more than one of
+    `subcarriers`, the channels have a leading axis for them, and the variances may have it too.
     """
 
     relays: int
@@ -69,6 +75,42 @@ class System(NamedTuple):
     plain: bool
     lists_receivers: bool
     own_fields: frozenset[Path]
+    subcarriers: int | None = None
+    grid: Grid | None = None
+
+    @property
+    def is_band(self) -> bool:
+        """Whether there are several subcarriers."""
+        return self.subcarriers is not None and self.subcarriers > 1
+
+    def at(self, subcarrier: int) -> "System":
+        """One subcarrier of a band, on its own."""
+        return self._with_channels(lambda gains: gains[subcarrier], lambda variances: variances[subcarrier])
+
+    def averaged(self) -> "System":
+        """One narrow band whose channels have the mean powers of this band's."""
+        return self._with_channels(
+            lambda gains: np.sqrt((abs(gains) ** 2).mean(axis=0)) + 0j, lambda variances: variances.mean(axis=0)
+        )
+
+    def _with_channels(self, of_gains: Callable[[Any], Any], of_variances: Callable[[Any], Any]) -> "System":
+        """The system with each array that has an axis of subcarriers reduced to one row."""
+
+        def row(array: Any) -> Any:
+            if array is not None and array.ndim == 2:
+                array = (of_gains if array.dtype.kind == "c" else of_variances)(array)
+                array.setflags(write=False)
+            return array
+
+        firsts = tuple(FirstHop(row(f), HopError(row(error.variance)), power) for f, error, power in self.first_hops)
+        seconds = tuple(
+            SecondHop(row(forward), HopError(row(error.variance)), noise, source, row(direct), row(direct_var))
+            for forward, error, noise, source, direct, direct_var in self.second_hops
+        )
+        return self._replace(first_hops=firsts, second_hops=seconds, subcarriers=None)
+
+    def without_margin(self) -> "System":
+        return self._replace(goals=tuple(goal._replace(target=goal.bare_target) for goal in self.goals))
 
     @property
     def single_link(self) -> bool:
@@ -87,7 +129,9 @@ class System(NamedTuple):
 
     @property
     def received_power(self) -> RealArray:
-        """Each relay's mean input power D, so that relay l transmits D_l |w_l|²."""
+        """Each relay's mean input power D, so that relay l transmits D_l |w_l|². In a band, the sum over it."""
+        if self.subcarriers is not None and self.is_band:
+            return sum((hop.mean_power for hop in self.first_hops), self.relay_noise_var).sum(axis=0)
         total = self.relay_noise_var
         for hop in self.first_hops[1:]:
             total = total + hop.mean_power
@@ -99,8 +143,10 @@ class System(NamedTuple):
 
     @property
     def power_caps(self) -> RealArray | None:
-        """The most that each relay may transmit under both kinds of limit, or None if there is no limit."""
+        """The most that each relay may transmit under its limits and its grid, or None if there is no limit."""
         power, gain = self.relay_power_limit, self.relay_gain_limit
+        if self.grid is not None and self.grid.levels is not None:  # whose values are within the limits
+            power, gain = None, self.grid.largest
         if gain is not None:
             received = self.received_power
             by_gain = np.where(received > 0, received, 1) * gain**2
@@ -129,13 +175,14 @@ class System(NamedTuple):
         )
 
     def nominal_snrs(self, w: ComplexArray) -> list[float]:
-        """Each receiver's linear SINR under `w`, if the estimates are exact."""
+        """Each receiver's linear SINR under `w` if the estimates are exact: in a band, on each subcarrier in turn."""
         if self.plain:  # as the compiled loop of `design_many` does it, in a tenth of NumPy's time
             first, hop = self.first_hops[0], self.second_hops[0]
             return [metrics.snr(w, first.f, hop.forward, first.power, self.relay_noise_var, hop.noise)]
         f = [first.f for first in self.first_hops]
         with np.errstate(all="ignore"):
-            return [float(self.sinr(at, w, f, hop.forward, hop.direct)) for at, hop in enumerate(self.second_hops)]
+            each = [self.sinr(at, w, f, hop.forward, hop.direct) for at, hop in enumerate(self.second_hops)]
+        return np.ravel(each).tolist()
 
     def place_of(self, name: str, receiver: int = 0) -> Path:
         """The path to the value of `name` that holds for `receiver`, or for the source that it wants."""

@@ -37,7 +37,8 @@ def estimate_outage(
     samples the rest near the outage region, which suits small outages. `actual` overrides error and noise fields.
 
     If `problem` lists `receivers`, so does the answer, and its own figures are those of the one that is worst off.
-    Interference counts as noise. Each interval holds on its own.
+    Interference counts as noise. Each interval holds on its own. A band has `subcarriers` in the same way.
+    The ageing fields apply, and `snr_margin_db` does not.
     """
     if not isinstance(problem, Problem):
         raise InvalidInput("problem", "must be a relay_opt.Problem")
@@ -52,7 +53,8 @@ def estimate_outage(
 
 def audit(problem: Problem, w: ComplexArray, monte_carlo: MonteCarlo, seed: int) -> Outage:
     """`estimate_outage` for arguments that are already validated."""
-    world, samples, confidence = monte_carlo.world(problem).system, monte_carlo.samples, monte_carlo.confidence
+    world = monte_carlo.world(problem).system.without_margin()
+    samples, confidence = monte_carlo.samples, monte_carlo.confidence
     _refuse_overflow(world, w)
     rng = np.random.default_rng([_AUDIT_STREAM, seed])
     if monte_carlo.estimator == "counting":
@@ -61,8 +63,8 @@ def audit(problem: Problem, w: ComplexArray, monte_carlo: MonteCarlo, seed: int)
     else:
         found = conditional.estimates(world, w, samples, confidence, rng)
     outages = tuple(Outage(*each, confidence, samples, monte_carlo.estimator) for each in found)
-    worst = outages[metrics.worst_off(world, [each.estimate for each in outages])]
-    return worst if problem.receivers is None else dataclasses.replace(worst, receivers=outages)
+    worst = metrics.worst_off(world, outages, [each.estimate for each in outages])
+    return dataclasses.replace(worst.overall, **worst.by)
 
 
 def _refuse_overflow(system: System, w: ComplexArray) -> None:

@@ -10,7 +10,10 @@ _GAINS_AT_ONCE = 16_384  # keeps the arrays in the processor's cache
 
 
 def count_misses(system: System, w: ComplexArray, samples: int, rng: np.random.Generator) -> list[int]:
-    """For each receiver, how many of `samples` true channels give `w` an SINR at or below the target."""
+    """For each link, how many of `samples` true channels give `w` an SINR at or below the target."""
+    if system.subcarriers is not None and system.is_band:
+        each = [count_misses(system.at(at), w, samples, rng) for at in range(system.subcarriers)]
+        return np.transpose(each).ravel().tolist()
     chunk, misses = max(16, _GAINS_AT_ONCE // system.relays), [0] * len(system.goals)
     for done in range(0, samples, chunk):
         size = min(chunk, samples - done)

@@ -27,11 +27,12 @@ def scale(system: System, among: NDArray[np.bool_] | None = None) -> ScaledNetwo
     limit = system.power_caps
     if among is None and limit is not None:
         among = limit > 0
-    alone = system.plain or (system.single_link and not system.has_direct_path)
+    alone = system.plain or (system.single_link and not (system.has_direct_path or system.is_band))
     if alone:
         rows, to_weights, unit, reaching = _normalise(system, 0, system.relay_noise_var, among)
     else:
-        (to_weights, unit), reaching = _common_units(system, among), 0
+        (to_weights, unit), reaching = _common_units(system.averaged() if system.is_band else system, among), 0
+        unit *= system.subcarriers or 1
     active = _EVERY_RELAY[:reaching] if reaching == system.relays else to_weights.nonzero()[0]
     caps = None if limit is None else np.minimum(limit[active], _NO_CAP * unit) / unit
     if len(active) < len(to_weights):
@@ -40,7 +41,7 @@ def scale(system: System, among: NDArray[np.bool_] | None = None) -> ScaledNetwo
         rows = rows if len(active) == system.relays else np.ascontiguousarray(rows[:, active])
         links = [Link(rows[0], rows[1], rows[2], rows[3], rows[4], system.goals[0].max_outage or math.nan)]
     else:
-        links = [_link(system, at, active, to_weights) for at in range(len(system.goals))]
+        links = [link for at in range(len(system.goals)) for link in _links(system, at, active, to_weights)]
     network = ScaledNetwork(system, links, active, len(active) + system.has_direct_path, caps, unit, to_weights)
     if not len(active):
         return network
@@ -90,30 +91,44 @@ def _common_units(system: System, among: NDArray[np.bool_] | None) -> tuple[Comp
     return to_weights * (1 if first.direct is None else phases(first.direct)[first.source]), max(reached)
 
 
-def _link(system: System, receiver: int, active: NDArray[np.intp], factors: ComplexArray) -> Link:
-    """One receiver's link, in the shared units."""
+def _links(system: System, receiver: int, active: NDArray[np.intp], factors: ComplexArray) -> list[Link]:
+    """One receiver's links, in the shared units. The arrays' axes are subcarriers, any sources, and columns."""
     hop, goal, sources = system.second_hops[receiver], system.goals[receiver], system.first_hops
-    forward, g_var = hop.forward[active], hop.error.variance[active]
+    count = system.subcarriers or 1
+
+    def rows(array: NDArray[Any]) -> NDArray[Any]:
+        return np.broadcast_to(array[..., active], (count, len(active))) if count > 1 else array[None, active]
+
+    forward, g_var = rows(hop.forward), rows(hop.error.variance)
     gain = abs(forward) ** 2 + g_var
     through = factors * phases(forward) * np.sqrt(gain / hop.noise)
     g, g_var = np.where(gain > 0, abs(forward), 1) / np.sqrt(gain + (gain == 0)), g_var / (gain + (gain == 0))
     noise = system.relay_noise_var[active] * abs(through) ** 2
-    f = np.array([source.f[active] for source in sources]) * through
-    f_var = np.array([source.error.variance[active] for source in sources]) * abs(through) ** 2
+    f = np.stack([rows(source.f) * through for source in sources], axis=1)
+    f_var = np.stack([rows(source.error.variance) * abs(through) ** 2 for source in sources], axis=1)
     if system.has_direct_path:
-        nothing = np.zeros(len(sources))
-        f = np.c_[f, (nothing if hop.direct is None else hop.direct) / math.sqrt(hop.noise)]
-        f_var = np.c_[f_var, (nothing if hop.direct_var is None else hop.direct_var) / hop.noise]
-        g, g_var, noise = np.append(g, 1), np.append(g_var, 0), np.append(noise, 0)
+        f = _with_column(f, 0 if hop.direct is None else hop.direct / math.sqrt(hop.noise))
+        f_var = _with_column(f_var, 0 if hop.direct_var is None else hop.direct_var / hop.noise)
+        g, g_var, noise = _with_column(g, 1), _with_column(g_var, 0), _with_column(noise, 0)
     wanted = np.arange(len(sources)) == hop.source
     powers = np.array([source.power for source in sources]) / np.where(wanted, goal.target, 1)
     f, f_var = f * np.sqrt(powers)[:, None], f_var * powers[:, None]
-    if system.has_direct_path and (abs(f[:, -1]) ** 2 + f_var[:, -1]).max() > WIDEST_RATIO:
+    if system.has_direct_path and (abs(f[..., -1]) ** 2 + f_var[..., -1]).max() > WIDEST_RATIO:
         cause = f"is over {WIDEST_RATIO:g} times as strong as the receiver's noise"
         raise InvalidInput(system.place_of("direct", receiver), cause)
-    own = abs(f[hop.source]) if system.single_link else f[hop.source]
-    others = (f[~wanted], f_var[~wanted]) if len(sources) > 1 else (None, None)
-    return Link(own, g, f_var[hop.source], g_var, noise, goal.max_outage or math.nan, receiver, *others)
+    own = abs(f[:, hop.source]) if system.single_link and count == 1 else f[:, hop.source]
+    others, others_var = (f[:, ~wanted], f_var[:, ~wanted]) if len(sources) > 1 else ([None] * count,) * 2
+    outage, own_var = goal.max_outage or math.nan, f_var[:, hop.source]
+    return [
+        Link(own[at], g[at], own_var[at], g_var[at], noise[at], outage, receiver, others[at], others_var[at], at)
+        for at in range(count)
+    ]
+
+
+def _with_column(array: NDArray[Any], last: Any) -> NDArray[Any]:
+    wider = np.empty((*array.shape[:-1], array.shape[-1] + 1), array.dtype)
+    wider[..., :-1], wider[..., -1] = array, last
+    return wider
 
 
 def _with_correlation(network: ScaledNetwork, link: Link) -> Link:

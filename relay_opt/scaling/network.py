@@ -8,7 +8,7 @@ The sums run over the columns: the relays, and last, if any receiver has a direc
 at 1 and costs no power. Its f and `others` are the direct gains, its g is exactly 1, and it has no noise.
 
 g is the forward gain, already conjugated where the convention asks, and turned real. Each column has E|g|² = 1, and
-the strongest relay of the neediest link has E|f|² = 1. With one source and one receiver, all phases move into
+the strongest relay of the neediest link has E|f|² = 1. With only one link, all phases move into
 `to_weights`, so f is real too, and with independent errors so is the best z.
 """
 
@@ -26,7 +26,7 @@ from relay_opt.model.system import System
 
 @dataclass(slots=True, eq=False)
 class Link:
-    """What receiver number `receiver` hears, and the `outage` that it allows (NaN if the problem gives none).
+    """What receiver number `receiver` hears on one `subcarrier`, and the `outage` that it allows.
 
     `others` and `others_var` have a row for each interfering source, and are None if there is none. A root is None for
     independent errors, and otherwise gives that hop's error as root @ CN(0, I). A relay that cannot reach this receiver
@@ -42,6 +42,7 @@ class Link:
     receiver: int = 0
     others: ComplexArray | None = None
     others_var: RealArray | None = None
+    subcarrier: int = 0
     f_root: ComplexArray | None = None
     g_root: ComplexArray | None = None
 
@@ -67,7 +68,7 @@ class Link:
 
 @dataclass(slots=True, eq=False)
 class ScaledNetwork:
-    """One link a receiver, and what they all share.
+    """One link for each subcarrier of each receiver, and what they all share.
 
     `active` lists the relays of `system` that can affect any receiver. A scaled power of 1 is `unit` in the user's
     units, `to_weights` turns z into w, and `caps` are the active relays' power limits. `columns` counts the entries
@@ -122,7 +123,7 @@ class ScaledNetwork:
         live = (link.f != 0) | (link.f_var > 0) | (link.noise > 0)
         kept, turn = live[: self.relays], phases(link.f).conj()
         rows = (abs(link.f)[live], link.g[live], link.f_var[live], link.g_var[live], link.noise[live])
-        single = Link(*rows, link.outage, link.receiver)
+        single = Link(*rows, link.outage, link.receiver, subcarrier=link.subcarrier)
         if link.f_root is not None and link.g_root is not None and live.any():
             single.f_root, single.g_root = square((turn[:, None] * link.f_root)[live]), square(link.g_root[live])
         caps = None if self.caps is None else self.caps[kept]

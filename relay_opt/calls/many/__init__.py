@@ -19,10 +19,10 @@ from relay_opt.result import Designs
 _BLOCK_ENTRIES = 16_384  # rows times relays: little enough work that a time limit is soon noticed
 _BLOCKS_A_THREAD = 4  # keeps the threads fed while the calling one is busy with a slow row
 _MOST_WORKERS = 1024
-_ELSEWHERE = ("sources", "receivers", "include_matrix")
+_ELSEWHERE = ("sources", "receivers", "subcarriers", "include_matrix")
 
 
-def design_many(*, method: str = "m4", workers: int | None = None, **fields: Any) -> Designs:
+def design_many(*, method: str = pipeline.DEFAULT_METHOD, workers: int | None = None, **fields: Any) -> Designs:
     """`design` for each row of `f` and `g`, which have the shape (..., L).
 
     The fields are those of a `Problem` with one source and one receiver, and the options of `design`. They broadcast
@@ -46,7 +46,7 @@ def design_many(*, method: str = "m4", workers: int | None = None, **fields: Any
     return work.designs()
 
 
-def plan(*, method: str = "m4", **fields: Any) -> Plan:
+def plan(*, method: str = pipeline.DEFAULT_METHOD, **fields: Any) -> Plan:
     """What `design_many` would do, once all that its rows share is seen to be valid."""
     for name in _ELSEWHERE:
         if (value := fields.get(name)) is not None and value is not False:

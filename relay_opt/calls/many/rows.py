@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_opt.errors import InvalidInput
-from relay_opt.inputs import limits
+from relay_opt.inputs import caps, limits
 from relay_opt.inputs.arrays import numbers
 from relay_opt.inputs.unwrapping import described
+from relay_opt.model import grid
 from relay_opt.problem import Problem, from_db
 
 _SNR_RANGE = tuple(from_db(end) for end in limits.SNR_RANGE_DB)
@@ -18,14 +19,15 @@ _SNR_RANGE = tuple(from_db(end) for end in limits.SNR_RANGE_DB)
 # Each field that can differ between rows: how many axes belong to one row, and a value that is always valid.
 _VARYING: dict[str, tuple[int, float]] = {
     **dict.fromkeys(("f", "g", "f_error_var", "g_error_var", "relay_noise_var"), (1, 1.0)),
-    **dict.fromkeys(("relay_power_limit", "relay_gain_limit"), (1, 1.0)),
+    **dict.fromkeys(("relay_power_limit", "relay_gain_limit", "f_ageing", "g_ageing"), (1, 1.0)),
     **dict.fromkeys(("receiver_noise_var", "source_power", "snr_target_db", "snr_target"), (0, 1.0)),
+    **dict.fromkeys(("snr_margin_db", "direct_ageing"), (0, 1.0)),
     **dict.fromkeys(("direct", "direct_error_var", "max_outage"), (0, 0.1)),
     **dict.fromkeys(("f_error_cov", "g_error_cov"), (2, 1.0)),
 }
-_COMPLEX = ("f", "g", "direct", "f_error_cov", "g_error_cov")
+_COMPLEX = ("f", "g", "direct", "f_error_cov", "g_error_cov", "f_ageing", "g_ageing", "direct_ageing")
 
-LINK_FIELDS = (*_VARYING, "g_convention")
+LINK_FIELDS = (*_VARYING, "g_convention", *grid.INDEX_OF)
 # The fields of real numbers, each with how many axes belong to one row.
 REAL_FIELDS = {name: axes for name, (axes, _) in _VARYING.items() if name not in _COMPLEX}
 
@@ -38,7 +40,7 @@ class Rows:
         self.relays = relays = own["f"].shape[-1]
         if own["g"].shape[-1] != relays:
             raise InvalidInput("g", f"has {own['g'].shape[-1]} relays along its last axis, but f has {relays}")
-        for name in fields.keys() - {"f", "g", "g_convention"}:
+        for name in fields.keys() & _VARYING.keys() - {"f", "g"}:
             if (array := _if_varying(fields[name], name, relays)) is not None:
                 own[name] = array
         self.shape = _common_shape(own, relays)
@@ -49,8 +51,12 @@ class Rows:
             for name, array in own.items()
         }
         stand_ins = {name: _stand_in(name, relays) for name in own}
-        self.typical = Problem(**self._shared, **stand_ins)
-        self.plain = self.typical.plain and not own.keys() & {"direct", "f_error_cov", "g_error_cov"}
+        if fields.keys() & grid.INDEX_OF:  # a row's own values decide which of the grid's its power limit allows
+            stand_ins |= {name: None for name in own if name.endswith("_limit")}
+            caps.read(self._shared.get("relay_power_limit"), "relay_power_limit", relays)
+            stand_ins["relay_power_limit"] = None
+        self.typical = Problem(**self._shared | stand_ins)
+        self.plain = self.typical.plain and not own.keys() & {"direct", "direct_ageing", "f_error_cov", "g_error_cov"}
 
     def problem(self, row: int) -> Problem:
         """One row as `design` takes it. This raises `InvalidInput` for a bad one."""
@@ -70,14 +76,13 @@ class Rows:
     def ordinary(self, rows: NDArray[np.intp], outages: tuple[float, float]) -> NDArray[np.intp]:
         """Those of `rows` whose values are all valid, with no limit of 0 and a `max_outage` within `outages`."""
         ranges: dict[str, Any] = {"max_outage": outages, "snr_target_db": limits.SNR_RANGE_DB, "snr_target": _SNR_RANGE}
+        ranges |= dict.fromkeys(("f", "g"), limits.GAIN_RANGE) | {"snr_margin_db": (0, limits.MAX_MARGIN_DB)}
+        ranges |= dict.fromkeys(("f_ageing", "g_ageing"), limits.AGEING_RANGE)
         good = np.ones(len(rows), bool)
         for name in self._own.keys() | {"relay_power_limit", "relay_gain_limit"}:
             if (sizes := self.take(name, rows)) is None:
                 continue
-            if name in ("f", "g"):
-                sizes, (low, high) = abs(sizes), limits.GAIN_RANGE
-            else:
-                low, high = ranges.get(name, limits.POWER_RANGE)
+            sizes, (low, high) = abs(sizes) if name in _COMPLEX else sizes, ranges.get(name, limits.POWER_RANGE)
             fits = (low <= sizes) & (sizes <= high)
             if sizes.ndim == 2:
                 fits = (fits | (sizes == (math.inf if name.endswith("_limit") else 0))).all(axis=1)
@@ -109,7 +114,7 @@ def _if_varying(value: Any, name: str, relays: int) -> NDArray[Any] | None:
     if not (hasattr(value, "__array__") or isinstance(value, list | tuple)):
         return None
     if isinstance(value, list | tuple) and (name in _COMPLEX or (axes and not _is_nested(value))):
-        if name != "direct" or not any(isinstance(item, complex) for item in value):
+        if axes or not any(isinstance(item, complex) for item in value):
             return None
     elif name.endswith("_limit") and isinstance(value, list | tuple):
         value = [[math.inf if item is None else item for item in row] if type(row) is list else row for row in value]

@@ -12,11 +12,12 @@ from relay_opt import deadline, metrics
 from relay_opt.calls import pipeline
 from relay_opt.calls.many.rows import Rows
 from relay_opt.errors import InvalidInput, RelayOptError, SolverError
-from relay_opt.inputs.values import RealArray
+from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import single_link
 from relay_opt.kernels.loop import LOOPS
 from relay_opt.methods import Method
 from relay_opt.methods.convex.solvers.relaxed import CAP_MARGIN
+from relay_opt.model.grid import INDEX_OF
 from relay_opt.options import Options
 from relay_opt.problem import from_db
 from relay_opt.result import Designs, Result
@@ -58,6 +59,8 @@ class Work:
             self._numbers["outage_upper_bound"] = np.empty(rows.count)
         if options.monte_carlo is not None:
             self._numbers["outage"] = np.empty(rows.count)
+        grid = rows.typical.system.grid
+        self._indices = {INDEX_OF[name]: np.full(self._w.shape, -1) for name in (grid.fields if grid else ())}
 
     def steps(self, block: range) -> Steps[None]:
         """Settle each row of `block`."""
@@ -77,6 +80,8 @@ class Work:
         """The answers, once every block has run."""
         shape, names = self.rows.shape, np.array([method.name for method in self.methods])
         method = np.broadcast_to(names[0], shape) if len(names) == 1 else names[self._methods].reshape(shape)
+        columns: dict[str, Any] = {name: column.reshape(shape) for name, column in self._numbers.items()}
+        columns |= {name: column.reshape(*shape, self.rows.relays) for name, column in self._indices.items()}
         return Designs(
             status=_WORDS[self._verdicts].reshape(shape),
             w=self._w.reshape(*shape, self.rows.relays),
@@ -84,7 +89,7 @@ class Work:
             method=method,
             errors={tuple(map(int, np.unravel_index(row, shape))): self._errors[row] for row in sorted(self._errors)},
             g_convention=self.rows.typical.g_convention,
-            **{name: column.reshape(shape) for name, column in self._numbers.items()},
+            **columns,
         )
 
     def _loop(self, turn: int, method: Method, rows: NDArray[np.intp]) -> Steps[NDArray[np.intp]]:
@@ -94,14 +99,17 @@ class Work:
             self._verdicts[rows] = single_link.OPEN
             return rows[:0]
         take, count = self.rows.take, len(rows)
-        forward = take("g", rows).conj() if self.rows.typical.g_convention == "hermitian" else take("g", rows)
-        link = [take("f", rows), forward, *(take(name, rows) for name in ("f_error_var", "g_error_var"))]
+        f, forward = (_aged(take(hop, rows), take(f"{hop}_ageing", rows)) for hop in "fg")
+        forward = forward.conj() if self.rows.typical.g_convention == "hermitian" else forward
+        link = [f, forward, *(take(name, rows) for name in ("f_error_var", "g_error_var"))]
         link.append(take("relay_noise_var", rows))
         for array in link:
             array.setflags(write=False)  # as a problem's are, so that the same kernels serve
         target = take("snr_target", rows)
         link += [take("source_power", rows), take("receiver_noise_var", rows)]
         link.append(_for_each(from_db, take("snr_target_db", rows)).ravel() if target is None else target)
+        if (margin := take("snr_margin_db", rows)) is not None:
+            link[-1] = link[-1] * _for_each(from_db, margin).ravel()
         settings = _for_each(method.compiled.settings, take("max_outage", rows))
 
         verdicts, numbers = np.empty(count, np.int8), np.empty((count, 3))
@@ -138,6 +146,8 @@ class Work:
         self._methods[row] = [method.name for method in self.methods].index(result.method)
         if result.w is not None:
             self._w[row], self._relay_powers[row] = result.w, result.relay_powers
+            for name, column in self._indices.items():
+                column[row] = getattr(result, name)
         found: dict[str, Any] = {
             "power": result.power,
             "nominal_snr_db": result.nominal_snr_db,
@@ -147,6 +157,10 @@ class Work:
         for name, value in found.items():
             if value is not None:
                 self._numbers[name][row] = value
+
+
+def _aged(estimates: ComplexArray, factors: ComplexArray | None) -> ComplexArray:
+    return estimates if factors is None else estimates * factors
 
 
 def _for_each(function: Callable[[float], Any], inputs: RealArray) -> RealArray:

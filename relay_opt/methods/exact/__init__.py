@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from relay_opt.inputs.values import RealArray
 from relay_opt.methods import advice
-from relay_opt.methods.base import Outcome
+from relay_opt.methods.base import NETWORK_FIELDS, Outcome
 from relay_opt.methods.exact import search, single_relay
 from relay_opt.methods.exact.certificate import Tests
 from relay_opt.methods.exact.steering import MOST_ASKED, Design, Family, Steering
@@ -108,5 +108,6 @@ EXACT = dataclasses.replace(
     summary="Starts from tangent, spends the rest of max_outage by sampling, and certifies that at 99.9% confidence.",
     choose_when="You want the last tenths of a dB, more under interference, or the few channels that tangent refuses.",
     solve=_solve,
+    takes=NETWORK_FIELDS,
     compiled=None,
 )

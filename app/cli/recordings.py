@@ -1,0 +1,7 @@
+"""`relay-opt calibrate` and `relay-opt replay`."""
+
+from typing import Any
+
+
+def register(subparsers: Any) -> None:
+    """Add the subcommands."""

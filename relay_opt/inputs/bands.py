@@ -1,0 +1,98 @@
+"""Readers for the fields that have a leading axis of subcarriers. An innermost list of two numbers is `[re, im]`."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relay_opt.errors import InvalidInput
+from relay_opt.inputs import limits, values
+from relay_opt.inputs.arrays import numbers
+from relay_opt.inputs.unwrapping import as_array, described
+from relay_opt.inputs.values import ComplexArray, RealArray
+
+
+def gains(value: Any, field: str, subcarriers: int, pairs_allowed: bool = False) -> ComplexArray:
+    """Subcarriers by relays. With `pairs_allowed`, a subcarrier may have one bare number in place of a list."""
+    if value is None:
+        raise InvalidInput(field, "is required")
+    if isinstance(value, Mapping) or as_array(value, field) is not None:
+        array = numbers(value, field, complex_allowed=True)
+        if array.dtype.kind != "c" and array.ndim > 1 and array.shape[-1] == 2:
+            array = array[..., 0] + 1j * array[..., 1]
+        array = array[:, None] if pairs_allowed and array.ndim == 1 else array
+        if array.ndim != 2 or len(array) != subcarriers:
+            raise _wrong_axis(field, subcarriers, array)
+        if 0 < array.shape[1] <= limits.MAX_RELAYS and _within(abs(array), *limits.GAIN_RANGE):
+            return _frozen(array, complex)
+        value = list(array)
+    elif not isinstance(value, list | tuple) or len(value) != subcarriers or values.is_pair(value):
+        raise _wrong_axis(field, subcarriers, value)
+
+    def read(row: Any) -> ComplexArray:
+        if values.is_pair(row) or isinstance(row, int | float | complex | str | np.number):
+            if not pairs_allowed:
+                raise InvalidInput(field, "is one number, where a subcarrier's list of gains belongs")
+            row = [row]
+        return values.complex_vector(row, field)
+
+    return _rows(value, field, read)
+
+
+def variances(value: Any, field: str, subcarriers: int, count: int) -> RealArray:
+    """`count` variances for all subcarriers, or a row for each. A flat list of `count` is the former."""
+    array = as_array(value, field)
+    items = value if array is None else array.tolist()
+    if not isinstance(items, list | tuple) or (array is not None and array.size == 1):
+        return values.powers(value, field, count)
+    flat = not any(isinstance(item, list | tuple | np.ndarray) for item in items)
+    if flat and len(items) == count:
+        return values.powers(value, field, count)
+    if len(items) != subcarriers or (flat and count > 1):  # a flat list must not change its meaning with its length
+        forms = f"one number, one for each of {count} relays, or a list of one or of {count} for each subcarrier"
+        raise InvalidInput(field, f"must be {forms}; got {described(value)}")
+    whole = type(array) is np.ndarray and array.dtype == float and array.shape[1:] == (count,)
+    if whole and _within(np.asarray(array), *limits.POWER_RANGE):
+        return _frozen(array, float)
+    return _rows(items, field, lambda row: values.powers(_bare(row), field, count))
+
+
+def _bare(row: Any) -> Any:
+    return row[0] if isinstance(row, list | tuple) and len(row) == 1 else row
+
+
+def _rows(items: list[Any] | tuple[Any, ...], field: str, read: Callable[[Any], NDArray[Any]]) -> NDArray[Any]:
+    """What `read` makes of each subcarrier's item, with the subcarrier in the path of any complaint."""
+    rows: list[NDArray[Any]] = []
+    for at, item in enumerate(items):
+        try:
+            rows.append(read(item))
+        except InvalidInput as error:
+            raise InvalidInput((field, at, *error.path[1:]), error.cause) from None
+        if len(rows[at]) != len(rows[0]):
+            raise InvalidInput((field, at), f"has {len(rows[at])} entries, but the first subcarrier has {len(rows[0])}")
+        check_size(len(items), 1, len(rows[0]))
+    return _frozen(rows, rows[0].dtype)
+
+
+def check_size(subcarriers: int, nodes: int, relays: int) -> None:
+    """Refuse a band that is too large. `nodes` is the number of sources times that of receivers."""
+    if subcarriers * nodes * relays > limits.MAX_BAND_ENTRIES:
+        cause = f"times sources times receivers times relays is past the limit of {limits.MAX_BAND_ENTRIES}"
+        raise InvalidInput("subcarriers", cause)
+
+
+def _wrong_axis(field: str, subcarriers: int, value: Any) -> InvalidInput:
+    cause = f"must have a leading axis of {subcarriers} subcarriers, with the complex gains of each"
+    return InvalidInput(field, f"{cause}; got {described(value)}")
+
+
+def _within(sizes: RealArray, low: float, high: float) -> bool:
+    return bool((((low <= sizes) & (sizes <= high)) | (sizes == 0)).all())
+
+
+def _frozen(items: Any, dtype: Any) -> NDArray[Any]:
+    array: NDArray[Any] = np.array(items, dtype, order="C")
+    array.setflags(write=False)
+    return array
