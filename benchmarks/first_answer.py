@@ -20,8 +20,10 @@ TARGET = 3
 
 SCRIPT = """
 import json, sys, relay_opt
-problem = relay_opt.Problem.read(json.load(open(sys.argv[1])))
-print(json.dumps({"power": relay_opt.design(problem, sys.argv[2]).power}))
+fields = json.load(open(sys.argv[1]))
+del fields["method"]
+audit = fields.pop("monte_carlo")
+print(json.dumps({"power": relay_opt.design(relay_opt.Problem.read(fields), sys.argv[2], monte_carlo=audit).power}))
 """
 
 
