@@ -9,16 +9,17 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeGuard
 
 import numpy as np
 
 from relay_opt.errors import InvalidInput
+from relay_opt.files import axes
 from relay_opt.files.arrays import read_arrays
 from relay_opt.files.grid import CHOICES, MAX_REALISATIONS, MAX_TEXT_BYTES, BadFile, Grid, Hints
 from relay_opt.files.layout import Array, Layout
 from relay_opt.files.text import read_text
-from relay_opt.inputs import limits, values
+from relay_opt.inputs import limits, matching, values
 from relay_opt.inputs.values import ComplexArray
 
 
@@ -26,12 +27,16 @@ from relay_opt.inputs.values import ComplexArray
 class Channels:
     """`gains` is realisations by relays. `faults` says why a realisation is unreadable, by its index.
 
-    `notes` are for the user, where the reading is valid but may not be the one that they meant.
+    `notes` are for the user, where the reading is valid but may not be the one that they meant. `relay_labels` and
+    `row_labels` are what the file calls each relay and each realisation, if anything.
     """
 
     gains: ComplexArray
     faults: dict[int, str]
     notes: Sequence[str] = ()
+    relay_labels: Array | None = None
+    row_labels: Array | None = None
+    stated: bool = False  # whether the file says which axis holds the relays
 
 
 def read_channels(
@@ -39,6 +44,7 @@ def read_channels(
     *,
     relays: int | None = None,
     relay_axis: int | None = None,
+    parts_axis: int | None = None,
     realisations: str | None = None,
     real_columns: str | None = None,
     decimal: str | None = None,
@@ -56,6 +62,7 @@ def read_channels(
     hints = checked_hints(
         relays=relays,
         relay_axis=relay_axis,
+        parts_axis=parts_axis,
         realisations=realisations,
         real_columns=real_columns,
         decimal=decimal,
@@ -75,7 +82,7 @@ def read_channels(
 
 def checked_hints(**given: Any) -> Hints:
     """Hints from the user's own values, of which None means unsaid."""
-    ranges = {"relays": (1, limits.MAX_RELAYS), "relay_axis": (-32, 31)}
+    ranges = {"relays": (1, limits.MAX_RELAYS), "relay_axis": (-32, 31), "parts_axis": (-32, 31)}
     hints: dict[str, Any] = {
         name: values.integer(value, name, *ranges[name])
         if name in ranges
@@ -104,7 +111,11 @@ def load_matrix(source: str, hints: Hints) -> Channels:
         grid = _load(source, dataclasses.replace(hints, realisations="columns", relays=None, relay_axis=None))
         if grid.faults:
             raise BadFile(next(iter(grid.faults.values())))
-        matrix = np.atleast_2d(grid.values.squeeze())
+        # A real matrix with two axes is whole, and any --parts-axis is for the channels' files.
+        is_whole = grid.values.ndim < 3
+        grid, said = axes.with_parts(grid, dataclasses.replace(hints, parts_axis=None) if is_whole else hints)
+        matrix = grid.values if said.parts_axis is None else _joined(list(np.moveaxis(grid.values, said.parts_axis, 0)))
+        matrix = np.atleast_2d(matrix.squeeze())
         rows = len(matrix)
         if matrix.dtype.kind != "c" and matrix.shape[1:] in ((2 * rows,), (rows, 2)):
             if hints.real_columns not in ("re-im", "halves"):
@@ -115,7 +126,42 @@ def load_matrix(source: str, hints: Hints) -> Channels:
             raise BadFile(
                 f"has the shape {grid.values.shape}; pick one matrix with a slice, such as FILE:name[:, :, 0]"
             )
-        return Channels(_joined([matrix]), {}, grid.notes)
+        labelled = [axis.labels for at, axis in enumerate(grid.axes) if at != said.parts_axis and _varies(axis.labels)]
+        if len(labelled) == 2 and matrix.shape == (rows, rows):
+            places = matching.order(labelled[1].tolist(), labelled[0].tolist())
+            if places is None:
+                raise BadFile("has other labels on its columns than on its rows")
+            matrix = matrix[:, places]
+        return Channels(_joined([matrix]), {}, grid.notes, next(iter(labelled), None))
+
+
+def in_order_of(reference: Channels, channels: Channels, name: str) -> Channels:
+    """`channels` with its relays and realisations in the order of `reference`, where both files label them.
+
+    `name` stands for the reference in messages, and `notes` has only what this step adds. Labels that overlap in part
+    are refused for relays, and noted for realisations, since the two hops need not be measured at the same instants.
+    """
+    gains, faults, notes = channels.gains, channels.faults, []
+    for axis, kind in enumerate(("realisations", "relays")):
+        own, wanted = ((each.row_labels, each.relay_labels)[axis] for each in (channels, reference))
+        if own is None or wanted is None or len(own) != len(wanted) or np.array_equal(own, wanted):
+            continue
+        labels, others = own.tolist(), wanted.tolist()
+        places = matching.order(labels, others)
+        if places is None:
+            differ = f"labels its {kind} {matching.shown(labels)}, but {name} has {matching.shown(others)}"
+            if axis and not set(labels).isdisjoint(others):
+                raise BadFile(f"{differ}; give both the same labels")
+            notes.append(f"{differ}; they were paired in the files' order")
+        elif places != sorted(places):
+            gains = gains.take(places, axis)
+            faults = faults if axis else {row: faults[place] for row, place in enumerate(places) if place in faults}
+            notes.append(f"its {kind} were put in the order of {name}, {matching.shown(others)}")
+    return Channels(gains, faults, notes)
+
+
+def _varies(labels: Array | None) -> TypeGuard[Array]:
+    return labels is not None and len(labels) > 1
 
 
 @contextmanager
@@ -142,7 +188,7 @@ def _load(source: str, hints: Hints) -> Grid:
         raise BadFile("is no file's name")
     with path.open("rb") as opened:
         file: BinaryIO = opened if path.is_file() else io.BytesIO(_bounded(opened))
-        grid = read_arrays(file, path.suffix.lower(), selection)
+        grid = read_arrays(file, path, selection)
         return grid or read_text(_bounded(file), selection, hints)
 
 
@@ -158,7 +204,9 @@ def _bounded(file: BinaryIO) -> bytes:
 
 
 def _channels(grid: Grid, hints: Hints) -> Channels:
+    shape = grid.values.shape
     layout = Layout(grid, hints)
+    grid = layout.grid
     try:
         parts = layout.arrange(grid.values)
     except BadFile as error:  # a cell that is no number is the likelier cause
@@ -172,9 +220,27 @@ def _channels(grid: Grid, hints: Hints) -> Channels:
     if count > MAX_REALISATIONS:
         raise BadFile(f"has {count:,} realisations, past the limit of {MAX_REALISATIONS:,}; read a slice of it")
     gains = _joined(parts)
-    faults = {} if np.isfinite(gains).all() else _faults(grid, layout, gains)
-    doubts = _doubts(gains) if grid.values.dtype.kind != "c" and not hints.real_columns else []
-    return Channels(gains, faults, [*grid.notes, *layout.notes, *doubts])
+    faults = {} if np.isfinite(gains).all() else _faults(layout, gains, shape)
+    whole_reals = grid.values.dtype.kind != "c" and len(parts) == 1 and not hints.real_columns
+    doubts = _doubts(gains, any(axes.role(axis) == "relay" for axis in grid.axes)) if whole_reals else []
+    relay_labels, row_labels = _labels(layout)
+    numbered = relay_labels.tolist() if _varies(relay_labels) and relay_labels.dtype.kind in "iuf" else []
+    if numbered != sorted(numbered) and not grid.is_text:
+        doubts.append(f"the relays were kept in the file's order, {matching.shown(numbered)}")
+    return Channels(gains, faults, [*grid.notes, *layout.notes, *doubts], relay_labels, row_labels, layout.stated)
+
+
+def _labels(layout: Layout) -> tuple[Array | None, Array | None]:
+    """The labels of any axis that has become the relays, and of any that has become the realisations."""
+    relays = rows = None
+    for at, (_, labels) in enumerate(layout.grid.axes):
+        if _varies(labels):
+            index = layout.arrange(axes.indices(layout.grid.values.shape, at))[0]
+            if np.array_equal(index[0], np.arange(len(labels))):
+                relays = labels
+            elif np.array_equal(index[:, 0], np.arange(len(labels))):
+                rows = labels
+    return relays, rows
 
 
 def _joined(parts: list[Array]) -> ComplexArray:
@@ -184,11 +250,11 @@ def _joined(parts: list[Array]) -> ComplexArray:
     return gains
 
 
-def _faults(grid: Grid, layout: Layout, gains: ComplexArray) -> dict[int, str]:
+def _faults(layout: Layout, gains: ComplexArray, shape: tuple[int, ...]) -> dict[int, str]:
     """Each cell's place in the file goes through the same arrangement as its value."""
-    shape = grid.values.shape
+    grid = layout.grid
     bad = np.flatnonzero(~np.isfinite(gains).all(axis=1))
-    places = np.hstack([part[bad] for part in layout.arrange(np.arange(grid.values.size).reshape(shape))])
+    places = np.hstack([part[bad] for part in layout.arrange(np.arange(grid.values.size).reshape(grid.values.shape))])
     finite = np.isfinite(grid.values.ravel()[places].astype(np.complex128))
     faults = {}
     for realisation, place in zip(
@@ -199,18 +265,18 @@ def _faults(grid: Grid, layout: Layout, gains: ComplexArray) -> dict[int, str]:
         else:
             row, column = divmod(place, shape[-1] if shape else 1)
             where = f"row {row + 1}, column {column + 1}"
-        faults[realisation] = grid.faults.get(place, f"{where} is not finite")
+        faults[realisation] = grid.faults.get(place, f"{where} {grid.blank}")
         if len(bad) == len(gains):
             raise BadFile(faults[realisation])
     return faults
 
 
-def _doubts(gains: ComplexArray) -> list[str]:
+def _doubts(gains: ComplexArray, named_relays: bool) -> list[str]:
     """What real numbers that were read as whole gains may have been instead."""
     count, relays = gains.shape
     if gains.size > 2 and (gains.real < 0).all():
         return ["read as real gains, though all are negative, as in dB; if they are gains, pass --real-columns gains"]
-    if relays % 2 == 0 and (count > 1 or (gains.real < 0).any()):
+    if relays % 2 == 0 and not named_relays and (count > 1 or (gains.real < 0).any()):
         return [
             f"read as {relays} real gains a row; --real-columns re-im pairs neighbours as real and imaginary parts, "
             "--real-columns halves takes all the real parts first, and --real-columns gains keeps this reading"

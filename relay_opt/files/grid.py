@@ -1,9 +1,13 @@
 """What every reader takes and gives: the user's hints, and a grid of numbers that is not yet oriented."""
 
+import io
 import math
+import sys
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -19,7 +23,11 @@ CHOICES = {
     "header": ("yes", "no"),
     "phase_unit": ("radians", "degrees"),
 }
+NOT_FINITE = "is not finite"
+MISSING = "is missing: it holds a fill value, NaN, or a number outside the file's valid range"
 _NAMES_SHOWN = 12
+
+Stored = Path | io.BytesIO  # a file as the reader process is given it
 
 
 class BadFile(ValueError):
@@ -37,20 +45,42 @@ class Hints:
     phase_unit: str | None = None
     relays: int | None = None
     relay_axis: int | None = None
+    parts_axis: int | None = None
+
+
+class Axis(NamedTuple):
+    """What a file says of one axis of an array: its name, and a label for each place along it."""
+
+    name: str = ""
+    labels: NDArray[Any] | None = None
 
 
 @dataclass(frozen=True)
 class Grid:
     """Numbers in the file's own shape. The type is real only if the file could be holding separate parts.
 
-    An unreadable cell is NaN, and `faults` gives the cause by its flat index. `realisations` is "rows" or "columns"
-    if the file itself says so. `notes` tell the user of a reading that is valid but doubtful.
+    An unreadable cell is NaN, and `faults` gives the cause by its flat index, or else `blank` does. `realisations` is
+    "rows" or "columns" if the file itself says so, and `axes` is empty unless it names or labels them. `notes` tell the
+    user of a reading that is valid but doubtful.
     """
 
     values: NDArray[Any]
     faults: dict[int, str] = field(default_factory=dict)
     realisations: str | None = None
     notes: Sequence[str] = ()
+    axes: tuple[Axis, ...] = ()
+    blank: str = NOT_FINITE
+    is_text: bool = False
+
+
+def require(what: str, extra: str, *modules: str) -> None:
+    """Refuse a file whose format needs a library that is not installed. Nothing is imported."""
+    for module in modules:
+        if (sys.modules[module] if module in sys.modules else find_spec(module)) is None:
+            raise BadFile(
+                f"{what}, which needs the extra relay-opt[{extra}]; in the project's folder, "
+                f'run pip install ".[{extra}]"'
+            )
 
 
 def check_size(shape: Sequence[int], remedy: str = "read a slice of it, as in FILE[:1000]") -> None:

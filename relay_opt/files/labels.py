@@ -27,12 +27,18 @@ _ROLES = {
     "realisation": ("realisation", "realization", "realisations", "realizations", "trial", "draw", "snapshot"),
     # These may tell realisations apart, or may only say when each relay was measured.
     "instant": (
-        *("sample", "time", "time_s", "timestamp", "slot", "frame", "packet", "symbol", "run", "iteration", "seed"),
-        *("subcarrier", "tone", "frequency", "freq"),
+        *("sample", "time", "timestamp", "slot", "frame", "packet", "symbol", "run", "iteration", "seed"),
+        *("subcarrier", "tone", "frequency", "freq", "stimulus", "date", "datetime", "epoch", "elapsed"),
+        *("samples", "times", "timestamps", "frames", "subcarriers", "frequencies", "freqs"),
     ),
     "index": ("", "row", "unnamed", "level", "antenna", "node"),
 }
 _ROLE_OF = {name: role for role, names in _ROLES.items() for name in names}
+_BESIDE_AN_INSTANT = frozenset(
+    ("s", "ms", "us", "ns", "k", "hz", "utc", "unix", "local", "stamp", "step", "of", "day", "in", "offset", "bin")
+) | {"center", "centre", "carrier", "rf", "rx", "tx", "relative", "rel", "start", "point", *_NUMBERING}
+INSTANT_UNIT = r"(?:(?i:[kmgt]?hz|(?:milli|micro|nano|m|u|n)?sec(?:ond)?s?)|[mµμunp]s)"
+_IN_INSTANT_UNITS = re.compile(rf"(?:(?<![^\W_])|(?<=[a-z])(?=[A-Z])){INSTANT_UNIT}\W*$|[(\[/] ?[sh] ?[)\]]?$|^t_s$")
 
 
 class Label(NamedTuple):
@@ -51,7 +57,11 @@ class Label(NamedTuple):
     @property
     def subject(self) -> str | None:
         """What the label counts, if anything: relay, realisation, instant or index."""
-        return _ROLE_OF.get("_".join(word for word in self.words if word not in _NUMBERING))
+        if subject := _ROLE_OF.get("_".join(word for word in self.words if word not in _NUMBERING)):
+            return subject
+        rest = {_ROLE_OF.get(word) for word in self.words if word not in _BESIDE_AN_INSTANT}
+        in_units = not self.number and not self.is_phase and _IN_INSTANT_UNITS.search(self.text[-40:])
+        return "instant" if rest == {"instant"} or in_units else None
 
     @property
     def role(self) -> str | None:

@@ -6,15 +6,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from relay_opt.files import axes
 from relay_opt.files.grid import BadFile, Grid, Hints
 
 Array = NDArray[Any]
 
 
 class Layout:
-    """How one grid is arranged. `arrange` does the same to any array of its shape, which is how faults are traced."""
+    """How one grid is arranged. `arrange` does the same to any array of its shape, which is how faults are traced.
+
+    `grid` is the one to arrange, and `stated` is whether the file itself says which axis holds the relays.
+    """
 
     def __init__(self, grid: Grid, hints: Hints) -> None:
+        grid, hints = axes.with_relays(*axes.with_parts(grid, hints))
+        self.grid = grid
+        self._named = {at for at, axis in enumerate(grid.axes) if axes.role(axis)}
+        self.stated = bool(self._named)
         self._real = grid.values.dtype.kind != "c"
         self._hints = _with_the_files_word(grid, hints)
         self._labelled = grid.realisations is not None
@@ -23,6 +31,13 @@ class Layout:
     def arrange(self, array: Array) -> list[Array]:
         """The gains as realisations by relays, or their real parts and their imaginary parts."""
         axis = self._relay_axis(array)
+        if (along := self._hints.parts_axis) is not None:
+            if self._labelled:  # a row of two parts is still a row
+                return [self._orient(part, None) for part in np.split(array, 2, along)]
+            return [
+                self._orient(np.atleast_1d(part), self._among_the_rest(axis, along))
+                for part in np.moveaxis(array, along, 0)
+            ]
         if axis is None and array.ndim > 2:
             array = array.squeeze()
         array = np.atleast_1d(array)
@@ -37,6 +52,12 @@ class Layout:
         halves = self._hints.real_columns == "halves"
         cuts = (slice(length // 2), slice(length // 2, None)) if halves else (slice(0, None, 2), slice(1, None, 2))
         return [self._orient(array[(*[slice(None)] * along, cut)], self._beside(array, axis, along)) for cut in cuts]
+
+    def _among_the_rest(self, axis: int | None, along: int) -> int | None:
+        """The relays' axis, once the parts' axis is gone."""
+        if axis == along and not (axis and (self._hints.relay_axis or 0) < 0):
+            raise BadFile(f"has its parts along axis {along}, so --relay-axis {self._hints.relay_axis} must be another")
+        return None if axis is None else axis - (axis >= along)
 
     def _beside(self, array: Array, axis: int | None, along: int) -> int | None:
         """The relays' axis. One that was counted from the end is not taken to mean a last axis of parts."""
@@ -54,11 +75,15 @@ class Layout:
     def _holds_parts(self, array: Array, axis: int | None) -> bool:
         shape = array.shape
         if self._real and self._hints.real_columns is None:
+            if self.stated:
+                return False
             if len(shape) == 2 and 2 in shape and shape != (2, 1) and not self._labelled:
                 what = f"two unlabelled real {'columns' if shape[1] == 2 else 'rows'}"
             elif len(shape) > 2 and shape[-1] == 2 and axis != len(shape) - 1:
                 what = f"the shape {shape}, with two real numbers on its last axis"
             else:
+                if len(shape) > 2 and any(length == 2 and at != axis for at, length in enumerate(shape)):
+                    self.notes["read as real gains; if an axis of length 2 holds the parts, pass --parts-axis N"] = None
                 return False
             raise BadFile(
                 f"has {what}; pass --real-columns re-im if they are real and imaginary parts, or --real-columns gains "
@@ -71,16 +96,22 @@ class Layout:
         shape, last = array.shape, array.ndim - 1
         if array.ndim == 1:
             return self._along_a_vector(0, array.size)
-        if shape[last] == 2:
+        twos = [at for at, length in enumerate(shape) if length == 2 and at != axis and at not in self._named]
+        if shape[last] == 2 and last not in self._named:
+            others = set(twos) - {last, self._beside(array, axis, last)}
+            if others and not self.grid.is_text:
+                self.notes[
+                    "the last axis was read as the real and the imaginary part; if another axis of length 2 holds "
+                    "them, pass --parts-axis N"
+                ] = None
             return last
         if axis is None and array.ndim == 2:
             return self._matrix_parts_axis(*shape)
-        twos = [at for at, length in enumerate(shape) if length == 2 and at != axis]
         if len(twos) == 1 and (axis is None or shape[axis] % 2):
             return twos[0]
         if twos and axis is not None:
             self.notes[
-                f"the parts were paired along --relay-axis {axis}; if axis {twos[0]} holds them, move it to the end"
+                f"the parts were paired along the relays' axis; if axis {twos[0]} has them, pass --parts-axis {twos[0]}"
             ] = None
         return last if axis is None else axis
 
@@ -109,7 +140,7 @@ class Layout:
         """A vector is one realisation, unless `--relays` cuts it into several."""
         hints = self._hints
         if axis is not None:
-            if array.shape[axis] == 1 < array.size and hints.relays != 1:
+            if array.shape[axis] == 1 < array.size and hints.relays != 1 and not self.stated:
                 self.notes[f"read as one relay, since --relay-axis picks a 1 in the shape {array.shape}"] = None
             array = np.moveaxis(array, axis, -1).reshape(-1, array.shape[axis])
         elif self._labelled and array.ndim == 2:
@@ -118,6 +149,8 @@ class Layout:
             raise BadFile(
                 f"has the shape {array.shape}; pick the channels with a slice, such as FILE:name[:, 0, 0] or "
                 "FILE:name(:,1,1), or name the relays' axis with --relay-axis N"
+                + ", and that of the real and imaginary parts with --parts-axis N"
+                * (self._real and 2 in array.shape)
             )
         elif array.squeeze().ndim < 2:
             if array.size % (hints.relays or 1):

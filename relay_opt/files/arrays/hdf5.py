@@ -4,24 +4,33 @@ MATLAB and Octave store by columns, so HDF5 sees their axes reversed. Missing th
 """
 
 from functools import partial
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
-from relay_opt.files.arrays import tree
-from relay_opt.files.grid import Grid, check_size
+from relay_opt.files.arrays import netcdf, tree, virtual
+from relay_opt.files.grid import MAX_REALISATIONS, MISSING, NOT_FINITE, Axis, Grid, Stored, check_size
 from relay_opt.inputs.unwrapping import joined_parts
 
 _MATLAB_NUMERIC = ("double", "single", "int", "uint")
 _EMPTY = tree.numbers(np.empty(0))
 
 
-def read(stream: BinaryIO, selection: str) -> Grid:
+def read(stored: Stored, selection: str) -> Grid:
     """What `selection` picks. Octave's `C` may also be given by its place in the file, `C.value`."""
     import h5py
 
-    with h5py.File(stream, "r") as file:
-        return tree.select(_struct(file), selection, wrapper="value")
+    with h5py.File(stored, "r") as file:
+        if not _is_netcdf(file):
+            return tree.select(_struct(file), selection, wrapper="value")
+    return netcdf.read(stored, selection)
+
+
+def _is_netcdf(file: Any) -> bool:
+    """NetCDF 4 is HDF5 with conventions of its own, whatever the file's suffix. Old versions mark only the axes."""
+    if any(mark in file.attrs for mark in ("_NCProperties", "_nc3_strict")):
+        return True
+    return any("_Netcdf4Dimid" in getattr(file.get(name), "attrs", ()) for name in file)
 
 
 def _struct(group: Any) -> tree.Struct:
@@ -51,14 +60,46 @@ def _dataset(dataset: Any, reverse: bool) -> tree.Node:
         return tree.Other("text or another type, not numbers")
     if joined_parts(np.empty(0, dataset.dtype)).dtype.names:
         names = dataset.dtype.names
-        return tree.Struct({name: tree.Numbers(dataset.shape, dataset.fields(name).__getitem__) for name in names})
-    unit = next((_text(dataset.attrs[key]) for key in ("units", "unit") if key in dataset.attrs), "")
+        return tree.Struct({name: _numbers(dataset, name) for name in names})
     for key, neutral in (("scale_factor", 1), ("add_offset", 0)):
         if np.any(dataset.attrs.get(key, neutral) != neutral):
             return tree.Other(f"packed with a {key}; save the gains at their true size")
+    node = _numbers(dataset)
     if reverse:
-        return tree.Numbers(dataset.shape[::-1], lambda box: np.asarray(dataset[box[::-1]]).T, unit=unit)
-    return tree.Numbers(dataset.shape, dataset.__getitem__, unit=unit)
+        return tree.Numbers(node.shape[::-1], lambda box: node.read(box[::-1]).T, unit=node.unit)
+    return node
+
+
+def _numbers(dataset: Any, field: str | None = None) -> tree.Numbers:
+    """A data set, or one field of its records, with NaN where it holds a fill value.
+
+    HDF5's own fill value is 0 unless the writer chose another, and 0 is a gain too. So 0 marks a missing entry only in
+    a virtual data set that has entries with no source.
+    """
+    said = dataset.attrs
+    fills = [said[key] for key in ("_FillValue", "missing_value") if key in said and not field]
+    own = np.asarray(dataset.fillvalue[field] if field else dataset.fillvalue)
+    if any(own.tobytes()):
+        fills.append(own)
+
+    def read(box: tuple[slice, ...]) -> Any:
+        gaps = [own] if dataset.is_virtual and virtual.has_gaps(dataset) else []
+        return tree.without(np.asarray((dataset.fields(field) if field else dataset)[box]), fills + gaps)
+
+    unit = next((_text(said[key]) for key in ("units", "unit") if key in said and not field), "")
+    axes = tuple(map(_axis, dataset.dims, dataset.shape)) if {"DIMENSION_LABELS", "DIMENSION_LIST"} & set(said) else ()
+    blank = MISSING if fills or dataset.is_virtual else NOT_FINITE
+    return tree.Numbers(dataset.shape, read, unit=unit, axes=axes, blank=blank)
+
+
+def _axis(dimension: Any, length: int) -> Axis:
+    """An axis is named by its label, or by the dimension scale that is attached to it."""
+    if not len(dimension):
+        return Axis(dimension.label)
+    scale, labels = dimension[0], None
+    if scale.shape == (length,) and length <= MAX_REALISATIONS:
+        labels = scale[()] if scale.dtype.kind in "iuf" else np.array([_text(label) for label in scale[()]])
+    return Axis(dimension.label or dimension.keys()[0] or scale.name.rpartition("/")[2], labels)
 
 
 def _matlab(item: Any, kind: str) -> tree.Node:

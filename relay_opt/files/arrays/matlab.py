@@ -1,18 +1,25 @@
 """MATLAB files up to version 7, through SciPy."""
 
 from functools import cache, partial
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from relay_opt.files.arrays import tree
-from relay_opt.files.grid import check_size
+from relay_opt.files.grid import Grid, Stored, check_size
 
 _OBJECT = "a MATLAB object, such as a table or a string; save its numbers as a plain array"
 _TEXT = "text, not numbers"
 
 
-def open_mat(file: BinaryIO) -> tree.Node:
+def read(stored: Stored, selection: str) -> Grid:
+    """What `selection` picks."""
+    with stored.open("rb") if isinstance(stored, Path) else stored as file:
+        return tree.select(_variables(file), selection)
+
+
+def _variables(file: BinaryIO) -> tree.Node:
     """The file's variables. Each is loaded when it is first used, and an array only after its size is checked."""
     from scipy.io import loadmat, whosmat
 

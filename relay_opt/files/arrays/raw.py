@@ -1,4 +1,4 @@
-"""Interleaved real and imaginary parts with no header, as GNU Radio and `ndarray.tofile` write them."""
+"""Interleaved real and imaginary parts with no header, as GNU Radio, UHD and `ndarray.tofile` write them."""
 
 import dataclasses
 from typing import Any, BinaryIO
@@ -9,7 +9,12 @@ from numpy.typing import NDArray
 from relay_opt.files.arrays import numpy_files, tree
 from relay_opt.files.grid import BadFile, Grid
 
-TYPES = {".cfile": "<c8", ".cf32": "<c8", ".fc32": "<c8", ".cf64": "<c16", ".fc64": "<c16"}
+TYPES: dict[str, Any] = {
+    **dict.fromkeys((".cfile", ".cf32", ".fc32"), "<c8"),
+    **dict.fromkeys((".cf64", ".fc64"), "<c16"),
+    **dict.fromkeys((".sc16", ".cs16", ".ci16"), np.dtype([("re", "<i2"), ("im", "<i2")])),
+    **dict.fromkeys((".sc8", ".cs8", ".ci8"), np.dtype([("re", "i1"), ("im", "i1")])),
+}
 _SAMPLED = 4096
 
 
@@ -17,10 +22,12 @@ def read(file: BinaryIO, size: int, suffix: str, selection: str) -> Grid:
     """The numbers, with a note if they look like another type than the suffix says."""
     dtype = np.dtype(TYPES[suffix])
     if size % dtype.itemsize:
-        parts = f"float{4 * dtype.itemsize}"
+        parts = f"{'int' if dtype.names else 'float'}{4 * dtype.itemsize}"
         raise BadFile(f"is cut short or not interleaved {parts}: {size} bytes is not a multiple of {dtype.itemsize}")
     array = numpy_files.mapped(file, dtype, 0, size // dtype.itemsize)
     grid = tree.select(tree.numbers(array), selection)
+    if dtype.names:  # any bytes are plausible integers
+        return grid
     sample, doubt = np.array(array[:_SAMPLED]), None
     with np.errstate(all="ignore"):
         if dtype.itemsize == 8 and size % 16 == 0 and _looks_like_doubles(sample):

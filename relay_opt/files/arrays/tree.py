@@ -1,34 +1,60 @@
 """A file's variables as a tree that loads only what is asked for, and the walk down it to `H{2}.f(:,1)`."""
 
+import dataclasses
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_opt.files import labels, slices
-from relay_opt.files.grid import BadFile, Grid, check_size, listing, pick, quoted
+from relay_opt.files import axes, labels, slices
+from relay_opt.files.grid import NOT_FINITE, Axis, BadFile, Grid, check_size, listing, pick, quoted
 from relay_opt.inputs.unwrapping import PART_NAMES, joined_parts
+
+_PART_SUFFIXES = [
+    (f"_{spell(real)}", f"_{spell(imaginary)}")
+    for real, imaginary in (*PART_NAMES, ("i", "q"))
+    for spell in (str.lower, str.title, str.upper)
+]
 
 
 @dataclass(frozen=True)
 class Numbers:
-    """An array, of which `read` loads any box. `unit` is what the file says the numbers are in."""
+    """An array, of which `read` loads any box. `unit` is what the file says the numbers are in.
+
+    `axes` and `blank` are as in a `Grid`.
+    """
 
     shape: slices.Shape
     read: slices.Reader
     sparse: bool = False
     unit: str = ""
     stacked: bool = False
+    axes: tuple[Axis, ...] = ()
+    blank: str = NOT_FINITE
 
 
 @dataclass(frozen=True)
 class Struct:
-    """Named members: a struct, a group, or a whole file. A member may be a function that loads it."""
+    """Named members: a struct, a group, or a whole file. A member may be a function that loads it.
+
+    Members such as `h_re` and `h_im` also make the complex `h`, unless there is one.
+    """
 
     members: dict[str, Any]
+    parts: set[str] = dataclasses.field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        members = self.members
+        for first in [name for name in members if "_" in name]:
+            for real, imaginary in _PART_SUFFIXES:
+                name = first.removesuffix(real)
+                if name and name not in members and (second := name + imaginary) in members:
+                    members[name] = partial(_of_parts, members[first], members[second])
+                    self.parts.update((first, second))
 
 
 @dataclass(frozen=True)
@@ -53,6 +79,18 @@ CELLS, STRUCTS = "cell array", "struct array"
 def numbers(array: NDArray[Any], stacked: bool = False) -> Numbers:
     """The node for an array in memory, or one that is mapped to it."""
     return Numbers(array.shape, array.__getitem__, stacked=stacked)
+
+
+def without(array: NDArray[Any], fills: list[Any]) -> NDArray[Any]:
+    """The array with NaN in place of the values that mark an entry as missing."""
+    array = joined_parts(array)
+    if not fills or array.dtype.kind not in "iufc":
+        return array
+    marks = np.concatenate([joined_parts(np.ravel(fill)) for fill in fills])
+    if array.dtype.kind == "c" and marks.dtype.kind != "c":  # a real mark may stand in both parts
+        marks = np.concatenate([marks, marks * (1 + 1j)])
+    missing = np.isin(array, marks.astype(array.dtype) if array.dtype.kind in "fc" else marks)
+    return np.where(missing, np.nan, array) if missing.any() else array
 
 
 def sparse(matrix: Any) -> Numbers:
@@ -97,7 +135,8 @@ def select(root: Node, selection: str, wrapper: str | None = None) -> Grid:
     by_relay = node.stacked and labels.read(re.split(r"\W", selection)[0]).role == "relay"
     if node.stacked and not by_relay and array.ndim > 1:
         notes.append(f"the elements of {quoted(selection)} make the first axis of the shape {array.shape}")
-    return Grid(array, realisations="columns" if by_relay and array.ndim == 2 else None, notes=notes)
+    realisations = "columns" if by_relay and array.ndim == 2 else None
+    return Grid(array, realisations=realisations, notes=notes, axes=node.axes, blank=node.blank)
 
 
 def _loaded(item: Any) -> Node:
@@ -134,7 +173,27 @@ def _subscripted(node: Node, subscript: str, path: str) -> Node:
     if subscript[0] == "{":
         raise BadFile(f"has no cell array at {quoted(path)}; slice an array with (...) or [...]")
     array = slices.take(node.shape, node.read, subscript)
-    return Numbers(array.shape, array.__getitem__, unit=node.unit)
+    kept = axes.sliced(node.axes, node.shape, partial(slices.of_array, subscripts=subscript))
+    return Numbers(array.shape, array.__getitem__, unit=node.unit, axes=kept, blank=node.blank)
+
+
+def _of_parts(first: Any, second: Any) -> Node:
+    """One complex array from its real and its imaginary part."""
+    real, imaginary = _loaded(first), _loaded(second)
+    if not isinstance(real, Numbers) or not isinstance(imaginary, Numbers):
+        return Other("in two parts that are not both arrays of numbers")
+    if len({(part.shape, part.unit, *(axis.name for axis in part.axes)) for part in (real, imaginary)}) > 1:
+        return Other("in a real and an imaginary part whose shapes, axes or units differ")
+    if labels.read(real.unit).unit:
+        return Other(f"in a real and an imaginary part in {quoted(real.unit)}; save linear ones")
+
+    def read(box: tuple[slice, ...]) -> NDArray[Any]:
+        one, other = (joined_parts(np.asarray(part.read(box))) for part in (real, imaginary))
+        if one.dtype.kind not in "iuf" or other.dtype.kind not in "iuf":
+            raise BadFile("has a real or an imaginary part that is not made of real numbers")
+        return np.asarray(one + 1j * other.astype(float))
+
+    return dataclasses.replace(real, read=read)
 
 
 def _stacked(items: NDArray[np.object_], inner: Callable[[Node], Node], path: str) -> Node:
@@ -154,10 +213,8 @@ def _array(node: Node, path: str) -> tuple[NDArray[Any], Numbers]:
     if isinstance(node, Struct):
         for pair in PART_NAMES:
             if set(pair) == node.members.keys():
-                real, imaginary = (_array(_loaded(node.members[part]), f"{path}.{part}")[0] for part in pair)
-                if real.shape == imaginary.shape and "c" not in (real.dtype.kind, imaginary.dtype.kind):
-                    node = numbers(real + 1j * imaginary.astype(float))
-                    break
+                node = _of_parts(*(node.members[part] for part in pair))
+                break
     if not isinstance(node, Numbers):
         raise BadFile(_not_numbers(node, path))
     if 0 in node.shape:
@@ -184,6 +241,8 @@ def _leaves(struct: Struct, prefix: str = "") -> Iterator[tuple[str, Node]]:
     """Whatever may hold numbers, with a struct's fields as `struct.field`."""
     for name, item in struct.members.items():
         node = _loaded(item)
+        if name in struct.parts:
+            continue
         if isinstance(node, Struct):
             yield from _leaves(node, f"{prefix}{name}.")
         elif not isinstance(node, Other):
@@ -199,8 +258,8 @@ def _only_variable(root: Struct, notes: list[str]) -> str:
     if any(root.members.keys() == set(parts) for parts in PART_NAMES):
         return ""
     leaves = dict(_leaves(root))
-    if not leaves and len(root.members) == 1:
-        return next(iter(root.members))
+    if not leaves and len(whole := root.members.keys() - root.parts) == 1:
+        return whole.pop()
     dense = {name: node for name, node in leaves.items() if isinstance(node, Numbers) and not node.sparse}
     if len(dense) == 1 < len(leaves) and max(next(iter(dense.values())).shape, default=1) > 1:
         (name,) = dense

@@ -4,6 +4,7 @@ What a file says about itself (a heading, a unit, an index column, a common fact
 refusal. Where a reading is valid but doubtful, a note says how the file was read.
 """
 
+import dataclasses
 import re
 from collections import Counter
 from typing import Any
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_opt.files import labels, slices
+from relay_opt.files import axes, labels, slices
 from relay_opt.files.grid import BadFile, Grid, Hints, check_size, quoted
 from relay_opt.files.text import cells, columns, headings, lines, rows
 from relay_opt.files.text.cells import Table
@@ -26,7 +27,7 @@ def read_text(data: bytes, selection: str, hints: Hints) -> Grid:
     notes: list[str] = []
     name, subscripts = _split_selection(selection)
     page = lines.read(data, name, hints)
-    table = cells.split(page.lines, hints)
+    table = cells.split(page.lines, hints, notes)
     width = max(Counter(len(row.cells) for row in table.rows).items(), key=lambda item: item[::-1])[0]
     table, found = headings.find(table, width, hints, notes)
     if name == page.name:
@@ -49,9 +50,14 @@ def read_text(data: bytes, selection: str, hints: Hints) -> Grid:
         notes += labels.check_real_gains(labels.read(page.name))
     # Each number's place goes through the same order and slices as its value, so that a fault can name its line.
     places = np.arange(values.size).reshape(values.shape)[order.rows].reshape(len(order.rows), -1)
+    named = order.axes
     if subscripts:
         is_vector = 1 in places.shape and "," not in slices.first(subscripts)[0] and order.realisations is None
-        places = slices.of_array(places.ravel() if is_vector else places, subscripts)
+
+        def cut(array: NDArray[Any]) -> NDArray[Any]:
+            return slices.of_array(array.ravel() if is_vector else array, subscripts)
+
+        places, named = cut(places), axes.sliced(named, places.shape, cut)
     picked = np.asarray(values.ravel()[places])
     faults = {}
     for at in np.flatnonzero(np.isnan(picked)).tolist():
@@ -59,7 +65,8 @@ def read_text(data: bytes, selection: str, hints: Hints) -> Grid:
         faults[at] = f"line {table.rows[row].line}: {_fault(table, table.rows[row].cells, entries[entry], width)}"
     if page.factor != 1:
         picked = picked * page.factor
-    return Grid(picked.real if real else picked, faults, order.realisations if picked.ndim == 2 else None, notes)
+    realisations = order.realisations if picked.ndim == 2 else None
+    return Grid(picked.real if real else picked, faults, realisations, notes, named, is_text=True)
 
 
 def _split_selection(selection: str) -> tuple[str | None, str]:
@@ -76,6 +83,8 @@ def _unlabelled(table: Table, width: int, hints: Hints, all_numbers: bool, notes
     if len(entries) < 2 or len(table.rows) < 2 or all_numbers or hints.real_columns == "gains":
         return entries
     first = table.column(margin)
+    if not headings.counts(first):
+        _check_for_a_sweep(table, margin, width, hints, notes)
     if not all(re.fullmatch(r"\d+(?:[.,]\d*0|\.)?(?:[eE]\+\d+)?", cell) for cell in first[:200]):
         return entries
     key = rows.key("", first, table)
@@ -92,6 +101,29 @@ def _unlabelled(table: Table, width: int, hints: Hints, all_numbers: bool, notes
             "its first column was read as numbers; if it only labels the rows, head the columns or use FILE[:, 1:]"
         )
     return entries
+
+
+def _check_for_a_sweep(table: Table, margin: int, width: int, hints: Hints, notes: list[str]) -> None:
+    """Frequencies or times with no heading are known by rising in even steps, or by dwarfing the other columns."""
+    if not table.rises(margin):
+        return
+    start = dataclasses.replace(table, rows=table.rows[:200])
+    first, last = (start.numbers(start.column(at)) for at in (margin, width - 1))
+    huge = first[0].real > 1000 * max(1, np.abs(last).max())
+    even = _in_even_steps(first) and not _in_even_steps(last) and not (hints.real_columns and (width - margin) % 2 == 0)
+    remedy = "head the columns, as in frequency,re,im, or leave it out with FILE[:, 1:]"
+    if huge or (even and len(first) > 3):
+        raise BadFile(
+            f"has a first column that may only number the rows, or hold frequencies or times; if so, {remedy}, and if "
+            "not, pass --real-columns gains"
+        )
+    if even:
+        notes.append(f"its first column was read as gains; if it holds frequencies or times, {remedy}")
+
+
+def _in_even_steps(values: ComplexArray) -> bool:
+    steps = np.diff(values)
+    return len(steps) > 1 and np.allclose(steps, steps[0], rtol=1e-3, atol=0)
 
 
 def _values(table: Table, entries: list[Entry], width: int) -> tuple[ComplexArray, bool]:

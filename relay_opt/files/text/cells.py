@@ -14,7 +14,18 @@ from relay_opt.files.text.lines import Line
 from relay_opt.inputs.values import ComplexArray, parse_complex
 
 SPACE = " "
-_COMMENT = re.compile(r"(?:#(?![A-Z/0]+[!?]|N/A)|%|//)+\s*")
+_COMMENT = re.compile(r"(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!(?=\D))+\s*")
+# What instruments write before and after a table: BEGIN CH1_DATA, END, [Data], ***End of data***.
+_MARKER = re.compile(
+    r"[\W_]{0,20}(?:(?P<begin>begin|start of|data[ _]?(?:start|begin)|(?<=[\[<])data(?=[\]>]))"
+    r"|end|eof|data[ _]?end|(?<=</)data)(?:[ _]?of)?"
+    r"(?:[ _]?(?:data|file|table)|[ _][a-z]\w{0,40}| \d{1,4})?[\W_]{0,80}",
+    re.IGNORECASE,
+)
+_PLAIN_UNIT = r"1|-+|–|lin|linear|none|u|units?|ratio|unitless|dimensionless|a\.? ?u\.?|v|v/v"
+PLAIN_UNIT = re.compile(rf"[(\[]?(?:{_PLAIN_UNIT})?[)\]]?", re.IGNORECASE)
+INSTANT_UNIT = re.compile(rf"[(\[]?({labels.INSTANT_UNIT}|s)[)\]]?")
+_OTHER_UNIT = re.compile(r"[(\[]?(?:dB\w{0,2}|deg|degrees?|°|rad|radians?|[mµμun]?[VW])[)\]]?", re.IGNORECASE)
 _WORD = re.compile(r"[^\W\d_]{2}|^\W*[^\W\d_ijIJ]")
 _MISSING = re.compile(r"\W*(?:nan|inf|infinity|n/?a|null|none)[ij]?\b|#[A-Z/0]+[!?]", re.IGNORECASE)
 _IMAGINARY = re.compile(r"\d[ij]\b")
@@ -65,6 +76,16 @@ class Table:
                 return np.fromiter(map(complex, text.replace("i", "j").split("\n")), complex, len(cells))
         return np.fromiter(map(self._number_or_nan, cells), complex, len(cells))
 
+    def rises(self, at: int) -> bool:
+        """Whether a column starts with several real numbers, none negative and each above the one before."""
+        values = self.numbers([cells[at] if at < len(cells) else "" for _, cells in self.rows[:_LINES_SAMPLED]])
+        return (
+            len(values) > 1
+            and not values.imag.any()
+            and values[0].real >= 0
+            and (np.diff(values.real) > 0).all().item()
+        )
+
     def _number_or_nan(self, cell: str) -> complex:
         try:
             return _number(cell, self.decimal_comma)
@@ -72,18 +93,24 @@ class Table:
             return np.nan
 
 
-def split(lines: list[Line], hints: Hints) -> Table:
-    """Cut lines into cells, leaving out comments."""
+def split(lines: list[Line], hints: Hints, notes: list[str]) -> Table:
+    """Cut lines into cells, leaving out comments and the markers around the table."""
     start = _first_row(lines)
     above = [Line(at, _COMMENT.sub("", line, 1) if _COMMENT.match(line) else line) for at, line in lines[:start]]
     body, remarks = [], list(above)
+    opened = [line for line in lines[:start] if line.text.startswith("BEGIN")]
+    above = [line for line in above if not _MARKER.fullmatch(line.text)]
     for line in lines[start:]:
-        marked = "#" in line.text or "%" in line.text or "//" in line.text
+        marked = "#" in line.text or "%" in line.text or "//" in line.text or line.text[:1] == "!"
         if marked and (comment := _COMMENT.match(line.text) or ('"' not in line.text and _REMARK.search(line.text))):
             remarks.append(Line(line.number, line.text[comment.end() :]))
             line = Line(line.number, line.text[: comment.start()])
         if line.text:
             body.append(line)
+    if body and (marker := _MARKER.fullmatch(body[-1].text)) and not marker["begin"]:
+        body.pop()
+    elif opened:
+        notes.append(f"has BEGIN on line {opened[-1].number} and no END, so it may be cut short")
     if not body:
         if any(re.match(r"\W*\d", line.text) and labels.DECIBELS.search(line.text) for line in above):
             raise BadFile(f"has numbers in dB, and phases are needed; {labels.NEEDS_PHASES}")
@@ -107,6 +134,8 @@ def _first_row(lines: list[Line]) -> int:
     for at, (_, line) in enumerate(lines):
         if not _COMMENT.match(line):
             pieces = [piece.strip(' "') for piece in re.split(r"[,;\t]", line)]
+            if at and _are_units(pieces if len(pieces) > 1 else line.split()):
+                continue
             if marks and len(pieces) >= marks and any(piece[-1:].isdigit() and _is_number(piece) for piece in pieces):
                 return at
             if not _is_preamble(_REMARK.split(line)[0] if re.match(r"[-+(]*\.?\d", line) else line):
@@ -114,6 +143,17 @@ def _first_row(lines: list[Line]) -> int:
             if {"re", "im"} <= {labels.read(piece).part for piece in pieces[:64]}:
                 marks = len(pieces)
     return len(lines)
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell under a heading may be its unit."""
+    return any(unit.fullmatch(cell) for unit in (PLAIN_UNIT, INSTANT_UNIT, _OTHER_UNIT))
+
+
+def _are_units(cells: list[str]) -> bool:
+    """`Hz,1,1` is a row of units. `1,1` is not, and `-,-` or `none` may be a row whose numbers are missing."""
+    certain = ((cell[:1] in ("(", "[") and cell != "(1)") or not PLAIN_UNIT.fullmatch(cell) for cell in cells)
+    return all(map(is_unit, cells)) and any(certain)
 
 
 def _heading_cells(line: str, separator: str) -> list[str]:

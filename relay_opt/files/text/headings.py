@@ -6,7 +6,7 @@ import re
 from relay_opt.files import labels
 from relay_opt.files.grid import BadFile, Hints, quoted
 from relay_opt.files.labels import Label
-from relay_opt.files.text.cells import SPACE, Row, Table, is_words
+from relay_opt.files.text.cells import INSTANT_UNIT, PLAIN_UNIT, SPACE, Row, Table, is_unit, is_words
 
 _WHOLE = re.compile(r"[+-]?[0-9]+")
 _SCALING = re.compile(
@@ -109,7 +109,7 @@ def _merged(rows: list[list[str]], width: int) -> list[list[str]]:
         return rows
     upper, lower = (row + [""] * (width - len(row)) for row in rows[-2:])
     below = [labels.read(cell) for cell in lower]
-    if any(len(label.words) > 1 and not label.role for label in below):
+    if any(len(label.words) > 1 and not label.role and not is_unit(label.text) for label in below):
         return rows
     parts = [at for at, label in enumerate(below) if label.part and not label.words]
     if parts:
@@ -121,17 +121,21 @@ def _merged(rows: list[list[str]], width: int) -> list[list[str]]:
     elif not all(_is_unit(label) for label in below):
         return rows
     else:
-        lower = [
-            label.text if label.unit or not re.fullmatch(r"\W*(?:1|lin|linear|s|Hz)?\W*", label.text) else ""
-            for label in below
-        ]
+        lower = [_as_suffix(cell) for cell in lower]
     return [*rows[:-2], [f"{above} {cell}".strip() for above, cell in zip(upper, lower, strict=True)]]
 
 
 def _is_unit(label: Label) -> bool:
-    return (not label.words and not label.number) or bool(
-        re.fullmatch(r"[(\[].*[)\]]|[mµμun]?[VW]|s|Hz|lin|1", label.text)
+    return (
+        (not label.words and not label.number) or is_unit(label.text) or bool(re.fullmatch(r"[(\[].*[)\]]", label.text))
     )
+
+
+def _as_suffix(unit: str) -> str:
+    """What a unit adds to the name above it."""
+    if instant := INSTANT_UNIT.fullmatch(unit):
+        return f"({instant[1]})"
+    return "" if PLAIN_UNIT.fullmatch(unit) or re.fullmatch(r"[^\w°º%]*", unit) else unit
 
 
 def _labels(cells: list[str], table: Table, width: int) -> list[Label]:
@@ -149,7 +153,18 @@ def _labels(cells: list[str], table: Table, width: int) -> list[Label]:
             for first, second in zip(columns.get(real, [])[::-1], columns.get(imaginary, [])[::-1], strict=False):
                 headings[first] = headings[first]._replace(words=words, part="re")
                 headings[second] = headings[second]._replace(words=words, part="im")
-    return headings
+    return [_spelled_out(at, headings, table) for at in range(len(headings))] if len(headings) > 1 else headings
+
+
+def _spelled_out(at: int, headings: list[Label], table: Table) -> Label:
+    """A column headed `t` or `f` holds times or frequencies if it rises as they do, beside gains of another name."""
+    heading = headings[at]
+    name = {"t": "time", "f": "frequency"}.get(heading.text.lower())
+    if name is None or any(
+        other.name in (heading.name, "g" * (name != "time") or None) for other in headings if other is not heading
+    ):
+        return heading
+    return heading._replace(words=(name,)) if table.rises(at) else heading
 
 
 def _possible_parts(heading: Label) -> list[tuple[tuple[str, ...], str]]:

@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from collections.abc import Iterable
+from itertools import accumulate
 from typing import NamedTuple
 
 from relay_opt.files.grid import MAX_TEXT_LINES, BadFile, Hints, pick, quoted
@@ -14,6 +16,9 @@ _MARKS = (
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a")) | dict.fromkeys(map(ord, "\xa0\u2009\u202f"), " ")
 _CONTROLS = dict.fromkeys([*range(9), *range(0x0E, 0x1B)])
+# A comment, or a field in quotes. A quotation mark inside a field, as in `12" dish`, opens none.
+_QUOTED = re.compile(r'^[#%!].*|(?<![^\s,;])"(?:[^"]|"")*+"(?![^\s,;])', re.MULTILINE)
+_INNER_BREAK = "\x0e"  # no text holds this: see `_CONTROLS`
 _FILLED = re.compile(r'[^\s,;"`]')
 
 _DIGITS = r"(?:\d{1,40}(?:\.\d{0,40})?|\.\d{1,40})"
@@ -35,6 +40,7 @@ _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*(?:[({][\d:,]+[)}])?) *=")
 _FACTOR = re.compile(rf"({_REAL}) *\*|Common scale factor is ({_REAL})")
 _COLUMNS = re.compile(r"Columns? (\d{1,9})(?: (?:through|and|to) (\d{1,9}))?:?")
 _PADDED = re.compile(r"(?<![^\s,])(-?\d+\.\d*(?:e[+-]\d+)?) *([+-]\d+\.\d*(?:e[+-]\d+)?j)")
+_SECTION = re.compile(r"\s*\[[A-Za-z][A-Za-z _]{2,}\]")  # an instrument's [Header]
 _LITERAL = re.compile(r"(?:(\w+) *= *)?(?:(?:np\.)?array\(|Complex\w+)?\[(.*)\](?:, *dtype=\w+)?\)?;?", re.DOTALL)
 
 
@@ -53,17 +59,29 @@ class Page(NamedTuple):
 
 def read(data: bytes, name: str | None, hints: Hints) -> Page:
     """The lines that are not empty. If they are a display of several variables, those of the one called `name`."""
-    text = _respelled(_decode(data), hints)
-    pieces = re.split(r"\r*\n|\r", re.sub(r"\r\r+", "\r", text)) if "\r" in text else text.split("\n")
-    lines = [Line(at, piece.strip(" ")) for at, piece in enumerate(pieces, 1) if _FILLED.search(piece)]
-    if "[" in text[:200] and (literal := _LITERAL.fullmatch(text.strip())):
+    text = _respelled(decode(data), hints)
+    lines = [Line(at, piece.strip(" ")) for at, piece in _records(text) if _FILLED.search(piece)]
+    if "[" in text[:200] and not _SECTION.match(text) and (literal := _LITERAL.fullmatch(text.strip())):
         return Page(_literal_rows(literal[2], lines), literal[1])
     if any(sign in text for sign in ("=", "*", "Col", "Common")):
         return _displayed([line for line in lines if not line.text.startswith((">>", "octave:"))], name)
     return Page(lines)
 
 
-def _decode(data: bytes) -> str:
+def _records(text: str) -> Iterable[tuple[int, str]]:
+    """The lines with their numbers. A line break inside a quoted field becomes a space."""
+    if "\r" in text:
+        text = re.sub(r"\r*\n|\r", "\n", re.sub(r"\r\r+", "\r", text))
+    if '"' in text:
+        text = _QUOTED.sub(lambda field: field[0].replace("\n", _INNER_BREAK), text)
+    pieces = text.split("\n")
+    if _INNER_BREAK not in text:
+        return enumerate(pieces, 1)
+    numbers = accumulate((1 + piece.count(_INNER_BREAK) for piece in pieces), initial=1)
+    return zip(numbers, (piece.replace(_INNER_BREAK, " ") for piece in pieces), strict=False)
+
+
+def decode(data: bytes) -> str:
     """Numbers are ASCII in every code page, so what is not UTF-8 can only spoil a title, or fail as a cell."""
     if max(data.count(b"\n"), data.count(b"\r")) > MAX_TEXT_LINES:
         raise BadFile(f"is past the limit of {MAX_TEXT_LINES:,} lines; split it, or use an .npy or .mat file")
@@ -76,7 +94,10 @@ def _decode(data: bytes) -> str:
         text = text.encode(errors="surrogateescape").decode(errors="replace")
     text = text.translate(_INVISIBLE)
     if len(text.translate(_CONTROLS)) < len(text):
-        raise BadFile("is not text, NumPy or MATLAB; if it is interleaved float32, give it the suffix .cfile")
+        raise BadFile(
+            "is not text, NumPy or MATLAB; if it holds interleaved samples, give it the suffix of their type: .cfile "
+            "for float32, .cf64 for float64, .sc16 for int16 or .sc8 for int8"
+        )
     return text
 
 

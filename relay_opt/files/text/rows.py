@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_opt.files.grid import BadFile, Hints, pick, quoted
+from relay_opt.files.grid import Axis, BadFile, Hints, pick, quoted
 from relay_opt.files.labels import Label
 from relay_opt.files.text.cells import Table
 from relay_opt.files.text.columns import Entry
@@ -42,6 +42,11 @@ class Key(NamedTuple):
         """Whether each label comes equally often."""
         return len(set(np.bincount(self.codes).tolist())) == 1
 
+    @property
+    def labels(self) -> NDArray[Any]:
+        """Each row's label."""
+        return np.array(self.names)[self.codes]
+
     def shown(self, code: int) -> str:
         name = self.names[code]
         return f"{name:g}" if isinstance(name, float) else quoted(str(name))
@@ -52,6 +57,7 @@ class Order(NamedTuple):
 
     rows: Indices
     realisations: str | None = None
+    axes: tuple[Axis, ...] = ()
 
 
 def of_one_hop(table: Table, headings: list[Label], name: str | None) -> tuple[Table, str | None]:
@@ -74,15 +80,26 @@ def order(table: Table, headings: list[Label], entries: list[Entry], hints: Hint
         if heading.role and any(cells := table.column(column)):
             keys[heading.role].append(key(heading.text or f"column {column + 1}", cells, table))
     relay = next(iter(keys["relay"]), None)
-    if len(entries) > 1:
-        return _wide(len(table.rows), relay, keys, headings[entries[0].column], hints, notes)
     indices, instants = keys["index"], keys["instant"]
+    # Beside a column of antennas or nodes, times only say when each was measured.
+    devices = relay is not None or any(index.unique and re.search("(?i)antenna|node", index.title) for index in indices)
+    varying = [] if devices else [instant for instant in instants if len(instant.names) > 1]
+    sweep = _joint(varying) if varying else None
+    if len(entries) > 1:
+        found = _wide(len(table.rows), relay, keys, headings[entries[0].column], hints, notes)
+        if sweep and found.realisations != "columns":
+            _refuse_reflections([headings[entry.column] for entry in entries])
+            return found._replace(axes=(Axis("realisation", sweep.labels[found.rows]), Axis()))
+        return _with_labels(found, relay)
     if relay is None and indices and not indices[-1].unique and indices[-1].even and not indices[-1].ascending:
         relay = indices.pop()  # it starts again for each realisation
     if relay is not None:
-        return _by_relay(relay, keys["realisation"], instants + indices, hints, notes)
+        found = _by_relay(relay, keys["realisation"], instants + indices, hints, notes)
+        return _with_labels(found, relay) if keys["relay"] else found
     if keys["realisation"]:
         return _by_realisation(_joint(keys["realisation"]), indices)
+    if sweep and sweep.unique and (hints.relays or 1) == 1:
+        return Order(np.arange(len(table.rows)), axes=(Axis("realisation", sweep.labels), Axis()))
     for instant in instants + indices:
         if 1 < len(instant.names) < len(instant.codes):
             if instant.even and hints.relays in (None, len(instant.codes) // len(instant.names)):
@@ -90,13 +107,35 @@ def order(table: Table, headings: list[Label], entries: list[Entry], hints: Hint
                     f"read as {len(instant.names)} realisations, one for each value of {quoted(instant.title)}"
                 )
                 return _by_realisation(instant, [index for index in indices if index is not instant])
+            if any(instant is each for each in varying) and not hints.relays:
+                raise BadFile(
+                    f"has more rows for some values of {quoted(instant.title)} than others; add a relay column, or "
+                    "pass --relays N to make a realisation of every N rows"
+                )
             notes.append(f"{quoted(instant.title)} repeats, but the rows were read in the file's order")
     if indices and indices[-1].unique:
         return Order(_relay_order(indices[-1], notes))
-    if instants and len(table.rows) > 1 and instants[0].unique and not hints.relays:
-        notes.append(f"each {quoted(instants[0].title)} was read as a relay; --relays N makes realisations of N rows")
     _note_other_labels(table, headings, entries, notes)
     return Order(np.arange(len(table.rows)))
+
+
+def _with_labels(found: Order, relay: Key | None) -> Order:
+    """The relays' labels, by which another file's relays are matched to them."""
+    if relay is None:
+        return found
+    if found.rows.ndim == 2:
+        return found._replace(axes=(Axis(), Axis("", relay.labels[found.rows[0]])))
+    return found._replace(axes=(Axis("", relay.labels[found.rows]), Axis()))
+
+
+def _refuse_reflections(headings: list[Label]) -> None:
+    """An analyser's S21 and S31 may be two relays' gains, but its S11 is no channel."""
+    for heading in headings:
+        if re.search(r"(?<![A-Za-z])[Ss](\d)\1(?!\d)", heading.text):
+            raise BadFile(
+                f"has the reflection {quoted(heading.text)} among its S-parameters; pick one with FILE:S21, or keep "
+                "only the relays' columns"
+            )
 
 
 def key(title: str, cells: list[str], table: Table) -> Key:

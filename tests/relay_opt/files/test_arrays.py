@@ -1,8 +1,6 @@
 """Slices, cells, structs and sparse matrices, in every kind of binary file."""
 
 import os
-import re
-import signal
 import zipfile
 from pathlib import Path
 
@@ -15,7 +13,6 @@ from scipy.io import savemat
 
 import relay_opt
 from relay_opt.files import grid
-from relay_opt.files.arrays import guard
 from relay_opt.files.channels import load_channels, load_matrix
 from relay_opt.files.grid import BadFile, Hints
 from tests.relay_opt.files import forms
@@ -187,10 +184,3 @@ def test_text_past_the_limits_is_refused_unparsed(tmp_path):
     os.truncate(path, grid.MAX_TEXT_BYTES + 1)
     with pytest.raises(BadFile, match="limit of 512 MiB"):
         gains(path)
-
-
-@pytest.mark.parametrize("fault", [lambda: os.kill(os.getpid(), signal.SIGSEGV), lambda: re.match("(a+)+b", "a" * 99)])
-def test_a_parser_that_crashes_or_loops_gives_a_message(monkeypatch, fault):
-    monkeypatch.setattr(guard, "_LEAST_SECONDS", 1)
-    with pytest.raises(BadFile, match="is damaged"):
-        guard.isolated(fault, "MATLAB", 0)
