@@ -6,18 +6,31 @@ import numpy as np
 
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import limits, values
+from relay_opt.inputs.unwrapping import warn
 from relay_opt.inputs.values import ComplexArray, RealArray
 
 # Asymmetry or a negative eigenvalue up to this share of the matrix's size is rounding; single precision leaves as much.
 _ROUNDING = 1e-6
+# A matrix whose entries all have fewer digits than this is taken as typed, and not as printed with rounding.
+_FEWEST_DIGITS = 3
+_MOST_DIGITS = 8
+_MOST_REPAIR = 0.1  # of the largest entry
+_REPAIRED = (
+    "is indefinite, but only by the rounding of its printed digits; its diagonal was raised by enough to cover that "
+    "rounding. Give more digits to avoid this"
+)
 
 
 @dataclass(slots=True, eq=False)
 class HopError:
-    """An error CN(0, E). `variance` is the diagonal of E. `root` is None if E is diagonal, else E = root rootᴴ."""
+    """An error CN(0, E). `variance` is the diagonal of E. `root` is None if E is diagonal, else E = root rootᴴ.
+
+    `note` is for the user, if E is not the matrix that they gave.
+    """
 
     variance: RealArray
     root: ComplexArray | None = None
+    note: str = ""
 
 
 def from_covariance(matrix: ComplexArray, field: str) -> HopError:
@@ -34,12 +47,53 @@ def from_covariance(matrix: ComplexArray, field: str) -> HopError:
     if not is_diagonal and len(matrix) > limits.MAX_CORRELATED_RELAYS:
         raise InvalidInput(field, f"is past the limit of {limits.MAX_CORRELATED_RELAYS} relays with correlated errors")
     eigenvalues = diagonal if is_diagonal else np.linalg.eigvalsh(matrix)
+    note = ""
     if eigenvalues.min() < -_ROUNDING * eigenvalues.max():
-        raise InvalidInput(field, "is indefinite: a covariance must be positive semidefinite (no negative eigenvalue)")
+        matrix = _repaired(matrix, field)
+        warn(field, _REPAIRED)
+        note = f"{field} {_REPAIRED}."
     if is_diagonal:
         return HopError(values.powers(np.maximum(diagonal, 0), field, len(matrix)))
     root = _root(matrix)
-    return HopError((np.abs(root) ** 2).sum(axis=1), root)
+    return HopError((np.abs(root) ** 2).sum(axis=1), root, note)
+
+
+def _repaired(matrix: ComplexArray, field: str) -> ComplexArray:
+    """A covariance that is at least as large, in every direction, as any matrix that would be printed as `matrix`.
+
+    Rounding moved each entry by at most a known bound, so by Gershgorin's theorem it is enough to add each row's sum
+    of bounds to the diagonal. If the bounds cannot account for the negative eigenvalue, the matrix is refused.
+    """
+    steps = _last_places(np.stack([matrix.real, matrix.imag]))
+    if steps is not None and (matrix.diagonal().real >= 0).all():
+        bounds = np.hypot(steps[0], steps[1] * (1 - np.eye(len(matrix))) * matrix.imag.any()) / 2
+        added = bounds.sum(axis=1)
+        larger = matrix + np.diag(added)
+        if added.max() <= _MOST_REPAIR * np.abs(matrix).max() and np.linalg.eigvalsh(larger)[0] >= 0:
+            return larger
+    raise InvalidInput(field, "is indefinite: a covariance must be positive semidefinite (no negative eigenvalue)")
+
+
+def _last_places(parts: RealArray) -> RealArray | None:
+    """The value of each number's last printed digit, or None if they do not look printed.
+
+    They may have a fixed number of decimals, as with %f, or of significant digits, as with %g. Each number gets the
+    coarser of the two.
+    """
+    sizes = np.abs(parts)
+    leading = 10 ** np.floor(np.log10(np.where(sizes > 0, sizes, sizes[sizes > 0].min())) + 1e-12)
+    for digits in range(1, _MOST_DIGITS + 1):
+        steps = leading / 10 ** (digits - 1)
+        if _are_multiples(sizes, steps):
+            fixed = max((step for step in np.unique(steps) if _are_multiples(sizes, step)), default=0.0)
+            return np.maximum(steps, fixed) if digits >= _FEWEST_DIGITS else None
+    return None
+
+
+def _are_multiples(sizes: RealArray, steps: RealArray | float) -> bool:
+    """Single precision is close enough, since printed numbers are often loaded into it."""
+    counts = sizes / steps
+    return bool((np.abs(counts - np.rint(counts)) <= np.minimum(2e-7 * counts, 0.01)).all())
 
 
 def _root(matrix: ComplexArray) -> ComplexArray:

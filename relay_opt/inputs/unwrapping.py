@@ -1,5 +1,8 @@
 """What users hold in place of a number or a list: tensors, series, sparse matrices and `loadmat`'s 1×1 arrays."""
 
+import sys
+import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,6 +26,31 @@ def listed(value: Any, field: Field) -> list[Any] | tuple[Any, ...]:
     """A list, from a list, an array, or a lone item that stands for a list of one."""
     value = unwrapped(value, field)
     return value if isinstance(value, list | tuple) else [value]
+
+
+def has_parts(value: Any) -> bool:
+    """Whether `value` is a tuple of two real arrays of one shape, which is how Sionna RT returns complex numbers."""
+    if not isinstance(value, tuple) or len(value) != 2 or not all(hasattr(part, "__array__") for part in value):
+        return False
+    first, second = (as_array(part, ()) for part in value)
+    if first is None or second is None:
+        return False
+    return first.shape == second.shape != () and first.dtype.kind in "iuf" and second.dtype.kind in "iuf"
+
+
+def warn_of_parts(field: str, reading: str) -> None:
+    """Say that a tuple of two arrays was not read as the real and the imaginary part, since it has another reading."""
+    remedy = f"if they are the real and the imaginary part, write {field}[0] + 1j * {field}[1], and if not, use a list"
+    warn(field, f"is a tuple of two real arrays, and was read as {reading}; {remedy}")
+
+
+def warn(field: str, note: str) -> None:
+    """A `UserWarning` about a field, which points at the user's own line."""
+    frame: Any = sys._getframe()
+    level, package = 1, str(Path(__file__).parents[1])
+    while frame.f_back and frame.f_code.co_filename.startswith((package, "<string>")):  # a dataclass' `__init__`
+        frame, level = frame.f_back, level + 1
+    warnings.warn(f"{field}: {note}", stacklevel=level)
 
 
 def only_item(value: Any, field: Field) -> Any:

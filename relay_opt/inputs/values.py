@@ -18,7 +18,17 @@ from numpy.typing import NDArray
 
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import limits
-from relay_opt.inputs.unwrapping import PART_NAMES, Field, as_array, described, listed, only_item, unwrapped
+from relay_opt.inputs.unwrapping import (
+    PART_NAMES,
+    Field,
+    as_array,
+    described,
+    has_parts,
+    listed,
+    only_item,
+    unwrapped,
+    warn_of_parts,
+)
 
 RealArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
@@ -34,6 +44,7 @@ _PLAIN_REALS = (float, int)
 _SHORT = 48  # entries up to which a Python loop beats NumPy's calls
 _LEAST_POWER, _MOST_POWER = limits.POWER_RANGE
 _LINEAR = "powers are linear, not dB or dBm: convert with 10^(x/10)"
+_ONE_CHANNEL = "index it down to one channel, or use design_many"
 _ENTRY_FORMS = 'must be [re, im], {"re": ..., "im": ...}, a real number, or text such as "1+2j"'
 
 
@@ -236,6 +247,11 @@ def complex_vector(value: Any, field: str, size_range: tuple[float, float] = lim
 
 def complex_matrix(value: Any, field: str, relays: int) -> ComplexArray:
     """A `relays` by `relays` matrix of complex entries, as a read-only array."""
+    if has_parts(value) and np.ndim(value[0]) > 1:
+        if relays != 2:
+            value = {"re": value[0], "im": value[1]}
+        else:
+            warn_of_parts(field, "two rows of [re, im]")
     if isinstance(value, Mapping) and value.keys() == {"re", "im"}:
         first, second = (complex_matrix(value[part], field, relays) for part in ("re", "im"))
         if first.imag.any() or second.imag.any():
@@ -305,6 +321,11 @@ def _plain_pairs(items: list[Any], low: float, high: float) -> list[complex] | N
 
 def _vector_items(value: Any, field: str) -> list[Any] | tuple[Any, ...]:
     """A vector's entries, each still in its own spelling."""
+    if has_parts(value):
+        if np.size(value[0]) != 2:
+            value = {"re": value[0], "im": value[1]}
+        else:
+            warn_of_parts(field, "two [re, im] pairs, one a relay")
     if isinstance(value, _LISTS):
         if len(value) == 2 and all(isinstance(row, _LISTS) and len(row) == len(value[0]) > 2 for row in value):
             remedy = 'if those are the real and the imaginary parts, write {"re": [...], "im": [...]}'
@@ -312,6 +333,8 @@ def _vector_items(value: Any, field: str) -> list[Any] | tuple[Any, ...]:
         return _bounded(value, field)
     if isinstance(value, Mapping) and value.keys() == {"re", "im"}:
         first, second = (_bounded(listed(value[part], (field, part)), (field, part)) for part in ("re", "im"))
+        if (part := as_array(value["re"], field)) is not None and part.squeeze().ndim > 1:
+            raise InvalidInput(field, f"has parts of the shape {part.shape}; {_ONE_CHANNEL}")
         if len(first) != len(second):
             raise InvalidInput(field, f"has {len(first)} real parts but {len(second)} imaginary parts")
         return list(zip(first, second, strict=True))
@@ -333,8 +356,7 @@ def _array_items(array: NDArray[Any], given: Any, field: str) -> list[Any]:
     paired = array.ndim > 1 and array.shape[-1] == 2 and array.dtype.kind not in "cU"
     axes = [length for length in (array.shape[:-1] if paired else array.shape) if length != 1]
     if len(axes) > 1:
-        remedy = "index it down to one channel, or use design_many"
-        raise InvalidInput(field, f"must have one complex entry a relay; got {described(given)}; {remedy}")
+        raise InvalidInput(field, f"must have one complex entry a relay; got {described(given)}; {_ONE_CHANNEL}")
     labels = tuple(str(label).lower() for label in getattr(given, "columns", ("0", "1")))
     if paired and ((array.ndim > 2 and not axes) or labels not in (*PART_NAMES, ("i", "q"), ("0", "1"))):
         doubt = "may or may not hold real and imaginary parts; give a complex vector"

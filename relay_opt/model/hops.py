@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_opt.errors import InvalidInput
-from relay_opt.inputs import bands, caps, limits, values
+from relay_opt.inputs import alignment, bands, caps, limits, values
 from relay_opt.inputs.covariance import HopError
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.model import grid, nodes
@@ -26,6 +26,7 @@ def read(top: Fields, with_goals: bool) -> System:
     convention = top["g_convention"] = values.choice(top["g_convention"], "g_convention", G_CONVENTIONS)
     if (band := top["subcarriers"]) is not None:
         band = top["subcarriers"] = values.integer(band, "subcarriers", 1, limits.MAX_SUBCARRIERS)
+    top.update(alignment.aligned(top, 0 if band is None else 1))
     firsts = _first_hops(top, band)
     relays = firsts[0].f.shape[-1]
     seconds = _second_hops(top, band, relays, len(firsts))

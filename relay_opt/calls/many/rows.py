@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_opt.errors import InvalidInput
-from relay_opt.inputs import caps, limits
+from relay_opt.inputs import alignment, caps, limits
 from relay_opt.inputs.arrays import numbers
-from relay_opt.inputs.unwrapping import described
+from relay_opt.inputs.unwrapping import described, has_parts
 from relay_opt.model import grid
 from relay_opt.problem import Problem, from_db
 
@@ -36,6 +36,7 @@ class Rows:
     """`count` links in the given `shape`. `typical` is a valid problem with the fields that all of them share."""
 
     def __init__(self, fields: Mapping[str, Any]) -> None:
+        fields = {**fields, **alignment.aligned(fields, None)}
         own = {hop: _channels(fields.get(hop), hop) for hop in "fg"}
         self.relays = relays = own["f"].shape[-1]
         if own["g"].shape[-1] != relays:
@@ -114,7 +115,8 @@ def _if_varying(value: Any, name: str, relays: int) -> NDArray[Any] | None:
     if not (hasattr(value, "__array__") or isinstance(value, list | tuple)):
         return None
     if isinstance(value, list | tuple) and (name in _COMPLEX or (axes and not _is_nested(value))):
-        if axes or not any(isinstance(item, complex) for item in value):
+        is_parts = name in _COMPLEX and has_parts(value) and np.size(value[0]) > 2**axes
+        if not is_parts and (axes or not any(isinstance(item, complex) for item in value)):
             return None
     elif name.endswith("_limit") and isinstance(value, list | tuple):
         value = [[math.inf if item is None else item for item in row] if type(row) is list else row for row in value]
