@@ -22,7 +22,7 @@ _MARKER = re.compile(
     r"(?:[ _]?(?:data|file|table)|[ _][a-z]\w{0,40}| \d{1,4})?[\W_]{0,80}",
     re.IGNORECASE,
 )
-_PLAIN_UNIT = r"1|-+|–|lin|linear|none|u|units?|ratio|unitless|dimensionless|a\.? ?u\.?|v|v/v"
+_PLAIN_UNIT = r"1(?:[.,]0+)?|-+|–|lin|linear|none|u|units?|ratio|unitless|dimensionless|a\.? ?u\.?|v|v/v"
 PLAIN_UNIT = re.compile(rf"[(\[]?(?:{_PLAIN_UNIT})?[)\]]?", re.IGNORECASE)
 INSTANT_UNIT = re.compile(rf"[(\[]?({labels.INSTANT_UNIT}|s)[)\]]?")
 _OTHER_UNIT = re.compile(r"[(\[]?(?:dB\w{0,2}|deg|degrees?|°|rad|radians?|[mµμun]?[VW])[)\]]?", re.IGNORECASE)
@@ -134,7 +134,7 @@ def _first_row(lines: list[Line]) -> int:
     for at, (_, line) in enumerate(lines):
         if not _COMMENT.match(line):
             pieces = [piece.strip(' "') for piece in re.split(r"[,;\t]", line)]
-            if at and _are_units(pieces if len(pieces) > 1 else line.split()):
+            if at and _are_units(pieces if len(pieces) > 1 else line.split(), lines[at - 1].text):
                 continue
             if marks and len(pieces) >= marks and any(piece[-1:].isdigit() and _is_number(piece) for piece in pieces):
                 return at
@@ -150,10 +150,18 @@ def is_unit(cell: str) -> bool:
     return any(unit.fullmatch(cell) for unit in (PLAIN_UNIT, INSTANT_UNIT, _OTHER_UNIT))
 
 
-def _are_units(cells: list[str]) -> bool:
-    """`Hz,1,1` is a row of units. `1,1` is not, and `-,-` or `none` may be a row whose numbers are missing."""
-    certain = ((cell[:1] in ("(", "[") and cell != "(1)") or not PLAIN_UNIT.fullmatch(cell) for cell in cells)
-    return all(map(is_unit, cells)) and any(certain)
+def _are_units(cells: list[str], above: str) -> bool:
+    """`Hz,1,1` is a row of units. `1,1` is not, and `-,-` or `none` may be a row whose numbers are missing.
+
+    A row with no number under a heading of times or frequencies has no place in the sweep, so it is no such row.
+    """
+    certain = (
+        (cell[:1] in ("(", "[") and not _BRACKETED_REAL.fullmatch(cell)) or not PLAIN_UNIT.fullmatch(cell)
+        for cell in cells
+    )
+    if not all(map(is_unit, cells)):
+        return False
+    return any(certain) or (not _is_number(cells[0]) and labels.read(re.split(r"[,;\t]", above)[0]).role == "instant")
 
 
 def _heading_cells(line: str, separator: str) -> list[str]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from relay_opt.files.grid import Axis, BadFile, Hints, pick, quoted
 from relay_opt.files.labels import Label
-from relay_opt.files.text.cells import Table
+from relay_opt.files.text.cells import Table, is_words
 from relay_opt.files.text.columns import Entry
 
 Indices = NDArray[np.intp]
@@ -84,6 +84,8 @@ def order(table: Table, headings: list[Label], entries: list[Entry], hints: Hint
     # Beside a column of antennas or nodes, times only say when each was measured.
     devices = relay is not None or any(index.unique and re.search("(?i)antenna|node", index.title) for index in indices)
     varying = [] if devices else [instant for instant in instants if len(instant.names) > 1]
+    for instant in varying:
+        _refuse_rows_of_words(instant, table)
     sweep = _joint(varying) if varying else None
     if len(entries) > 1:
         found = _wide(len(table.rows), relay, keys, headings[entries[0].column], hints, notes)
@@ -126,6 +128,14 @@ def _with_labels(found: Order, relay: Key | None) -> Order:
     if found.rows.ndim == 2:
         return found._replace(axes=(Axis(), Axis("", relay.labels[found.rows[0]])))
     return found._replace(axes=(Axis("", relay.labels[found.rows]), Axis()))
+
+
+def _refuse_rows_of_words(instant: Key, table: Table) -> None:
+    """A first or last row with a word in place of its time or frequency holds units or totals, and no gains."""
+    ends = [str(instant.names[instant.codes[at]]) for at in (0, len(table.rows) // 2, -1)]
+    for row, label in ((table.rows[0], ends[0]), (table.rows[-1], ends[2])):
+        if ends[1][:1].isdigit() and is_words([label]) and not re.search(r"\d", label):
+            raise BadFile(f"line {row.line}: has {quoted(label)} under {quoted(instant.title)}; remove that row")
 
 
 def _refuse_reflections(headings: list[Label]) -> None:

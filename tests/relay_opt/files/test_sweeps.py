@@ -34,7 +34,7 @@ def read(tmp_path):
             )
         ),
         *(f"x,re,im\n{units}\n{BODY}" for units in ("Hz,1,1", "GHz,-,-", "s,,", "[ms],[V/V],[V/V]", "(Hz),U,U")),
-        f"time,re,im\n[-],[1],[1]\n{BODY}",
+        *(f"time,re,im\n{units}\n{BODY}" for units in ("[-],[1],[1]", "-,-,-", ",1,1", "ms,1.0,1.0")),
         f"!CSV A.01.01\n!Date: 3.5.2024, 10.5\n\nBEGIN CH1_DATA\nFreq(Hz),S21(REAL),S21(IMAG)\n{BODY}END\n\n",
         f"Freq,re,im\nBEGIN\n{BODY}END,,\n! saved\n",
         f"[Header]\nPoints,3\n[Data]\nFreq,re,im\n{BODY}[End]\n",
@@ -87,6 +87,8 @@ def test_what_else_the_table_or_a_flag_says_still_counts(read, text, hints, expe
         ("time,h\n1,1i\n1,2i\n2,3i\n", {}, "more rows for some values of 'time'"),
         ("freq,S11,S21\n1,1i,2i\n2,3i,4i\n", {}, "reflection 'S11'"),
         (f"BEGIN A\nfreq,re,im\n{BODY}END\nBEGIN B\nfreq,re,im\n{BODY}END\n", {}, "one table"),
+        (f"time,re,im\nticks,1,1\n{BODY}", {}, "line 2: has 'ticks' under 'time'"),
+        (f"time,re,im\n{BODY}Mean,1.5,-0.7\n", {}, "line 5: has 'Mean'"),
         (f"freq,re,im\nHz,mV,mV\n{BODY}", {}, "factor or a unit"),
         ("freq,S21\nHz,dB\n1,-3\n2,-4\n", {}, "dB"),
     ],
