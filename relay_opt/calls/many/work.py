@@ -16,6 +16,7 @@ from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import single_link
 from relay_opt.kernels.loop import LOOPS
 from relay_opt.methods import Method
+from relay_opt.methods.base import Compiled
 from relay_opt.methods.convex.solvers.relaxed import CAP_MARGIN
 from relay_opt.model.grid import INDEX_OF
 from relay_opt.options import Options
@@ -28,7 +29,7 @@ Steps = Generator[Callable[[], None], None, _Value]
 
 _STATUSES = {single_link.SOLVED: "solved", single_link.INFEASIBLE: "infeasible", single_link.NOT_FOUND: "no_beamformer"}
 _CODES = {status: code for code, status in _STATUSES.items()}
-_WORDS = np.array([_STATUSES.get(code, "error") for code in range(4)])
+STATUS_OF_VERDICT = np.array([_STATUSES.get(code, "error") for code in range(4)])
 
 
 class Plan(NamedTuple):
@@ -42,6 +43,48 @@ class Plan(NamedTuple):
     def compiled(self) -> bool:
         """Whether the rows start in a compiled loop."""
         return self.rows.plain and self.options.monte_carlo is None and self.methods[0].compiled is not None
+
+
+class Loop:
+    """The arguments of a compiled loop for the `chosen` rows, and the arrays for its `answers`.
+
+    Any part of the rows can be run, and run again with other margins, at little more than the loop's own cost.
+    """
+
+    def __init__(self, rows: Rows, compiled: Compiled, chosen: NDArray[np.intp]) -> None:
+        def take(name: str) -> Any:
+            return rows.take(name, chosen)
+
+        f, forward = (_aged(take(hop), take(f"{hop}_ageing")) for hop in "fg")
+        forward = forward.conj() if rows.typical.g_convention == "hermitian" else forward
+        link = [f, forward, *map(take, ("f_error_var", "g_error_var", "relay_noise_var"))]
+        for array in link:
+            array.setflags(write=False)  # as a problem's are, so that the same kernels serve
+        target, margin = take("snr_target"), take("snr_margin_db")
+        self._bare_target = _for_each(from_db, take("snr_target_db")).ravel() if target is None else target
+        self._target = self._bare_target * (1.0 if margin is None else _for_each(from_db, margin).ravel())
+        link += [take("source_power"), take("receiver_noise_var"), self._target]
+        settings, count = _for_each(compiled.settings, take("max_outage")), len(chosen)
+        self.answers = np.empty(count, np.int8), np.zeros_like(forward), np.zeros(forward.shape), np.empty((count, 3))
+        self._loop, self._arguments = LOOPS[compiled.solver], (*link, settings, *self.answers)
+        self._caps = take("relay_power_limit"), take("relay_gain_limit")
+
+    def set_margins(self, part: slice, margins_db: RealArray) -> None:
+        """Replace `snr_margin_db`. NumPy's power function may differ in the last bit from the one `design` uses."""
+        self._target[part] = self._bare_target[part] * list(map(from_db, margins_db.tolist()))
+
+    def call(self, part: slice = slice(None)) -> Callable[[], None]:
+        """The call that fills in `answers`: the verdicts, w, the relays' powers, and the loop's other numbers."""
+        return functools.partial(self._loop, *[array[part] for array in self._arguments])
+
+    def reopen_near_limits(self, part: slice = slice(None)) -> None:
+        """The loop ignores the relays' limits. One may bind, or be the proof that a search lacks."""
+        if self._caps[0] is self._caps[1] is None:
+            return
+        verdicts, w, relay_powers = self.answers[0][part], self.answers[1][part], self.answers[2][part]
+        near = (None if cap is None else cap[part] * (1 - 2 * CAP_MARGIN) for cap in self._caps)
+        binding = metrics.past_limits(w, relay_powers, *near) & (verdicts == single_link.SOLVED)
+        verdicts[binding | (verdicts == single_link.NOT_FOUND)] = single_link.OPEN
 
 
 class Work:
@@ -83,7 +126,7 @@ class Work:
         columns: dict[str, Any] = {name: column.reshape(shape) for name, column in self._numbers.items()}
         columns |= {name: column.reshape(*shape, self.rows.relays) for name, column in self._indices.items()}
         return Designs(
-            status=_WORDS[self._verdicts].reshape(shape),
+            status=STATUS_OF_VERDICT[self._verdicts].reshape(shape),
             w=self._w.reshape(*shape, self.rows.relays),
             relay_powers=self._relay_powers.reshape(*shape, self.rows.relays),
             method=method,
@@ -98,28 +141,10 @@ class Work:
         if method.compiled is None:
             self._verdicts[rows] = single_link.OPEN
             return rows[:0]
-        take, count = self.rows.take, len(rows)
-        f, forward = (_aged(take(hop, rows), take(f"{hop}_ageing", rows)) for hop in "fg")
-        forward = forward.conj() if self.rows.typical.g_convention == "hermitian" else forward
-        link = [f, forward, *(take(name, rows) for name in ("f_error_var", "g_error_var"))]
-        link.append(take("relay_noise_var", rows))
-        for array in link:
-            array.setflags(write=False)  # as a problem's are, so that the same kernels serve
-        target = take("snr_target", rows)
-        link += [take("source_power", rows), take("receiver_noise_var", rows)]
-        link.append(_for_each(from_db, take("snr_target_db", rows)).ravel() if target is None else target)
-        if (margin := take("snr_margin_db", rows)) is not None:
-            link[-1] = link[-1] * _for_each(from_db, margin).ravel()
-        settings = _for_each(method.compiled.settings, take("max_outage", rows))
-
-        verdicts, numbers = np.empty(count, np.int8), np.empty((count, 3))
-        w, relay_powers = np.zeros_like(forward), np.zeros(forward.shape)
-        yield functools.partial(LOOPS[method.compiled.solver], *link, settings, verdicts, w, relay_powers, numbers)
-        caps = [take(name, rows) for name in ("relay_power_limit", "relay_gain_limit")]
-        if any(cap is not None for cap in caps):  # a cap may bind, or be the proof that a search lacks
-            near = (None if cap is None else cap * (1 - 2 * CAP_MARGIN) for cap in caps)
-            binding = metrics.past_limits(w, relay_powers, *near) & (verdicts == single_link.SOLVED)
-            verdicts[binding | (verdicts == single_link.NOT_FOUND)] = single_link.OPEN
+        loop = Loop(self.rows, method.compiled, rows)
+        yield loop.call()
+        loop.reopen_near_limits()
+        verdicts, w, relay_powers, numbers = loop.answers
 
         self._verdicts[rows], solved = verdicts, verdicts == single_link.SOLVED
         served = rows[solved]

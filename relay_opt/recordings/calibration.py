@@ -1,0 +1,155 @@
+"""From a recording to the fields that a request needs: fit the errors, then find the margin that keeps the outage."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relay_opt import deadline
+from relay_opt.errors import InvalidInput
+from relay_opt.inputs import values
+from relay_opt.kernels.single_link import SOLVED
+from relay_opt.recordings import request, results
+from relay_opt.recordings.fit import fit
+from relay_opt.recordings.frames import Frames, Pairs
+from relay_opt.recordings.request import Progress, Request
+from relay_opt.recordings.results import Calibration, frames_needed
+from relay_opt.recordings.tracker import default_step_db
+
+FIELDS = tuple(name for name in request.FIELDS if name not in request.FITTED)
+
+_STEPS_A_DB = 10
+_STRIDE = 16  # the steps between two margins at which all served frames are designed
+_LAST_STEP = 25 * _STRIDE
+_UNSERVED, _MET, _MISSED = range(3)
+
+_Outcomes = NDArray[np.int8]
+
+
+def calibrate(*, workers: int | None = None, progress: Progress | None = None, **fields: Any) -> Calibration:
+    """The ageing factors, error variances and SNR margin with which designs keep `max_outage` on a recording.
+
+    It takes the arguments of `replay`, without those that it finds and those for tracking. The margin is the least, in
+    steps of 0.1 dB, at and above which missed / served ≤ `max_outage`. Higher margins count for that while they serve
+    at least half as many frames. `progress` counts designs, and their total is not known beforehand.
+
+    Raises `InvalidInput` if the recording has fewer than 5 / `max_outage` pairs of frames, or if no margin is enough.
+    """
+    asked = plan(fields)
+    with deadline.limit(asked.time_limit_s):
+        fitted = fit(asked.recording, asked.link.g_convention)
+        frames = Frames(asked._replace(link=asked.link.replace(**fitted)), workers, progress)
+        margin_db = _Search(frames).least_margin_db()
+    opening = f"Designs by {asked.options['method']} need a margin of {margin_db:g} dB on this recording."
+    return Calibration(
+        **results.summary(frames, opening),
+        fields=fitted | {"snr_margin_db": margin_db},
+        margin_step_db=default_step_db(asked.recording.delay),
+    )
+
+
+def plan(fields: dict[str, Any]) -> Request:
+    """What `calibrate` would work on, once its fields are seen to be valid."""
+    for name in request.FITTED:
+        if fields.get(name) is not None:
+            raise InvalidInput(name, "is what calibrate finds; leave it out")
+    for name in fields.keys() & {"track", "margin_step_db"}:
+        raise InvalidInput(name, "is for replay; calibrate finds the fixed margin at which tracking starts")
+    values.known_fields(fields.keys() - request.FITTED, (*FIELDS, *request.REFUSED))
+    asked = request.read(fields | {"f_error_var": 0.0, "g_error_var": 0.0})
+    recording, needed = asked.recording, frames_needed(asked.max_outage)
+    if recording.pairs < needed:
+        gaps = f", after {recording.lost} were lost to gaps" if recording.lost else ""
+        raise InvalidInput(
+            "f",
+            f"is too short to show an outage of {asked.max_outage:g}: that takes {needed} pairs of frames "
+            f"{recording.delay} apart, and it has {recording.pairs}{gaps}; record at least "
+            f"{needed + recording.lost + recording.delay} frames, or raise max_outage{recording.layout}",
+        )
+    return asked
+
+
+class _Search:
+    """Counts the frames that are served and missed at each step of the margin, from 0 up.
+
+    A frame with the same outcome at two margins `_STRIDE` steps apart is taken to have it between them too, and one
+    that is not served, to stay so. That spares nine designs in ten. The margin that is chosen gets a whole replay.
+    """
+
+    def __init__(self, frames: Frames) -> None:
+        self._frames, self._allowed = frames, frames.request.max_outage
+        self._every = np.arange(len(frames.w))
+        self._fewest = frames_needed(self._allowed) / 2  # a margin that serves fewer frames shows nothing
+        self._counts = np.zeros((_LAST_STEP + 1, 3), np.intp)  # of each outcome, at each step
+
+    def least_margin_db(self) -> float:
+        """The margin, with which `frames` is left designed."""
+        outcomes, top = self._replay(0), 0
+        if len(failed := self._frames.failures()) == len(outcomes):
+            raise failed[0]
+        while True:
+            step, served = self._least_step(top), self._served(top)
+            settled = not self._counts[top, _MISSED] or served[top] < self._fewest or top == _LAST_STEP
+            if step is not None and (settled or served[top] < served[step] / 2):
+                if top:
+                    self._replay(step)
+                if self._least_step(top) == step:
+                    return step / _STEPS_A_DB
+            elif settled:
+                raise self._refusal(top)
+            else:
+                outcomes, top = self._extend(outcomes, top), top + _STRIDE
+
+    def _least_step(self, top: int) -> int | None:
+        served = self._served(top)
+        too_many = self._counts[: top + 1, _MISSED] / np.maximum(served, 1) > self._allowed
+        for step in np.flatnonzero(served >= self._fewest).tolist():
+            if not (too_many & (served >= max(served[step] / 2, self._fewest)))[step:].any():
+                return step
+        return None
+
+    def _served(self, top: int) -> NDArray[np.intp]:
+        return self._counts[: top + 1, _MET] + self._counts[: top + 1, _MISSED]
+
+    def _replay(self, step: int) -> _Outcomes:
+        outcomes = self._outcomes(self._every, step)
+        self._counts[step] = np.bincount(outcomes, minlength=3)
+        return outcomes
+
+    def _extend(self, outcomes: _Outcomes, step: int) -> _Outcomes:
+        """Count the next `_STRIDE` steps, and return the outcomes at the last."""
+        served, later = np.flatnonzero(outcomes != _UNSERVED), outcomes.copy()
+        later[served] = self._outcomes(served, step + _STRIDE)
+        self._counts[step + _STRIDE] = np.bincount(later, minlength=3)
+        self._bisect(self._every, step, outcomes, step + _STRIDE, later)
+        return later
+
+    def _bisect(self, pairs: Pairs, low: int, at_low: _Outcomes, high: int, at_high: _Outcomes) -> None:
+        """Count the steps between `low` and `high`, by designing the pairs whose outcomes differ at those two."""
+        differ, middle = at_low != at_high, (low + high) // 2
+        self._counts[low + 1 : high] += np.bincount(at_low[~differ], minlength=3)
+        if middle > low and differ.any():
+            at_middle = self._outcomes(pairs[differ], middle)
+            self._counts[middle] += np.bincount(at_middle, minlength=3)
+            self._bisect(pairs[differ], low, at_low[differ], middle, at_middle)
+            self._bisect(pairs[differ], middle, at_middle, high, at_high[differ])
+
+    def _outcomes(self, pairs: Pairs, step: int) -> _Outcomes:
+        self._frames.design(pairs, step / _STEPS_A_DB)
+        return (self._frames.verdicts[pairs] == SOLVED).astype(np.int8) + self._frames.missed[pairs]
+
+    def _refusal(self, top: int) -> InvalidInput:
+        served, link = self._served(top), self._frames.request.link
+        field = "snr_target" if link.snr_target_db is None else "snr_target_db"
+        if not (enough := served >= self._fewest).any():
+            cause = f"is met in too few frames to calibrate: even with no margin, {served[0]} of {len(self._every)}"
+            return InvalidInput(field, f"{cause} are served; {results.TO_SERVE_MORE}")
+        outages = np.where(enough, self._counts[: top + 1, _MISSED] / np.maximum(served, 1), np.inf)
+        best = int(outages.argmin())
+        return InvalidInput(
+            field,
+            f"is missed too often on this recording: there is no margin at and above which the outage is at most "
+            f"{self._allowed:g}. It is least at {best / _STEPS_A_DB:g} dB, with {outages[best]:.3g} in the "
+            f"{served[best]} of {len(self._every)} frames that are served. Lower the SNR target, shorten the delay or "
+            "raise max_outage, and mark any lost frames with NaN",
+        )

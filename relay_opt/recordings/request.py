@@ -1,0 +1,67 @@
+"""The arguments of `calibrate` and `replay`, validated before any work."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relay_opt.calls import pipeline
+from relay_opt.errors import InvalidInput
+from relay_opt.inputs import values
+from relay_opt.problem import Problem, field_names
+from relay_opt.recordings import recording
+from relay_opt.recordings.recording import Recording
+
+# Takes the number of designs that were made since its last call.
+Progress = Callable[[int], object]
+
+DEFAULT_METHOD = "tangent"
+CHANNELS = ("f", "g", "direct")
+FITTED = (*(f"{name}_{kind}" for name in CHANNELS for kind in ("ageing", "error_var")), "snr_margin_db")
+REFUSED = {
+    **dict.fromkeys(("sources", "receivers"), "is not for recordings, which have one source and one receiver"),
+    "subcarriers": "is not for recordings; take one subcarrier's frames",
+    **{f"{hop}_error_cov": f"is not for recordings, which take independent errors: {hop}_error_var" for hop in "fg"},
+    "monte_carlo": "is not for recordings, whose later frames take the place of random draws; leave it out",
+    "include_matrix": "is not for recordings; design one frame alone for its matrix",
+}
+_OPTIONS = ("fallback", "randomizations", "seed")
+FIELDS = (*(name for name in field_names(Problem) if name not in REFUSED), "delay", "method", *_OPTIONS, "time_limit_s")
+
+
+class Request(NamedTuple):
+    """A recording, and what all its frames share. The channels of `link` only stand in for the recorded ones.
+
+    `options` go to `design_many`, and name the method.
+    """
+
+    recording: Recording
+    link: Problem
+    options: dict[str, Any]
+    time_limit_s: float | None
+
+    @property
+    def max_outage(self) -> float:
+        assert self.link.max_outage is not None
+        return self.link.max_outage
+
+
+def read(given: Mapping[str, Any]) -> Request:
+    """None stands for a field that is left out."""
+    values.known_fields(given, (*FIELDS, *REFUSED))
+    fields = {name: value for name, value in given.items() if value is not None}
+    for name, cause in REFUSED.items():
+        if fields.pop(name, False) is not False:
+            raise InvalidInput(name, cause)
+    frames = recording.read(*(fields.pop(name, None) for name in (*CHANNELS, "delay")))
+    for name in ("f_error_var", "g_error_var"):
+        if name not in fields:
+            raise InvalidInput(name, "is required; calibrate finds it from a recording")
+    method = fields.pop("method", DEFAULT_METHOD)
+    options = {name: fields.pop(name) for name in (*_OPTIONS, "time_limit_s") if name in fields}
+    # The weakest f leaves a grid the most values under a power limit. A direct path lowers some methods' limits.
+    fields |= {"f": np.zeros(frames.relays, complex), "g": np.ones(frames.relays, complex)}
+    link = Problem(**fields, direct=1.0 if "direct" in frames.old else None)
+    methods, settings = pipeline.plan(link, method, options)
+    options = {"method": methods[0].name} | {name: getattr(settings, name) for name in _OPTIONS}
+    return Request(frames, link, options, settings.time_limit_s)

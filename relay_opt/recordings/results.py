@@ -1,0 +1,148 @@
+"""What `calibrate` and `replay` answer."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from relay_opt.errors import RelayOptError
+from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.kernels.single_link import SOLVED
+from relay_opt.model.grid import INDEX_OF
+from relay_opt.recordings import interval
+from relay_opt.recordings.frames import Frames
+from relay_opt.result import Outage
+
+TO_SERVE_MORE = "lower the SNR target, shorten the delay, or raise source_power, max_outage or any limit on the relays"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Summary:
+    """How the designs fared on a recording.
+
+    Of its pairs of frames, `lost` had a gap and `frames` were whole. Of those, `served` had a design, and `missed` of
+    the designs gave an SNR at or below the target. `outage` is missed / served with a 95% interval, and
+    `median_power_db` is of the served frames. Both are None if none was served, and the latter also at a power of 0.
+    """
+
+    message: str
+    method: str
+    g_convention: str
+    frames: int
+    lost: int
+    served: int
+    missed: int
+    outage: Outage | None
+    median_power_db: float | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary as plain JSON values."""
+        summary = {name: getattr(self, name) for name in Summary.__dataclass_fields__}
+        return summary | {"outage": self.outage and self.outage.to_dict()}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Calibration(Summary):
+    """The `fields` to add to each request, and the step for a `MarginTracker`. They are for designs by `method`.
+
+    The rest describes a replay of the same recording with these fields. That flatters them: replay another one.
+    """
+
+    fields: dict[str, Any]
+    margin_step_db: float
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain JSON values, with each complex number as `[re, im]`."""
+        fields = {
+            name: (np.stack([value.real, value.imag], axis=-1) if np.iscomplexobj(value) else np.array(value)).tolist()
+            for name, value in self.fields.items()
+        }
+        return {"fields": fields, "margin_step_db": self.margin_step_db} | super().to_dict()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Replay(Summary):
+    """Row t of each array was designed from frame t, and judged on frame t + `delay`.
+
+    `status` holds a `Result`'s words, `gap` for a pair that was lost, or `error`, whose cause stands in `errors` under
+    the row. Unless a row is `solved`, its numbers are NaN, its indices on a grid are −1, and `missed_target` is false.
+    `last_margin_db` is the margin after the last outcome, and `margin_step_db` is None without tracking.
+    `to_dict` leaves out the rows, which `columns` gives.
+    """
+
+    status: NDArray[np.str_]
+    w: ComplexArray
+    power: RealArray
+    snr_db: RealArray
+    snr_margin_db: RealArray
+    missed_target: NDArray[np.bool_]
+    errors: dict[int, RelayOptError]
+    snr_target_db: float
+    max_outage: float
+    last_margin_db: float
+    margin_step_db: float | None
+    phase_index: NDArray[np.intp] | None = None
+    gain_index: NDArray[np.intp] | None = None
+    state_index: NDArray[np.intp] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """All but the rows, as plain JSON values."""
+        names = ("snr_target_db", "max_outage", "last_margin_db", "margin_step_db")
+        return super().to_dict() | {name: getattr(self, name) for name in names}
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """The arrays that have one row a frame, by name."""
+        names = ("status", "missed_target", "snr_db", "snr_margin_db", "power", "w", *INDEX_OF.values())
+        return {name: column for name in names if (column := getattr(self, name)) is not None}
+
+
+def frames_needed(max_outage: float) -> int:
+    """With fewer frames, under five misses are expected, which is too few to show an outage."""
+    return math.ceil(round(5 / max_outage, 6))
+
+
+def summary(frames: Frames, opening: str = "") -> dict[str, Any]:
+    """The fields of a `Summary`."""
+    request, solved = frames.request, frames.verdicts == SOLVED
+    outage = interval.outage(frames.missed[solved], frames.snr[solved], request.max_outage)
+    power = float(np.median(frames.power[solved])) if outage else 0.0
+    return {
+        "message": " ".join(filter(None, [opening, *_sentences(frames, outage)])),
+        "method": request.options["method"],
+        "g_convention": request.link.g_convention,
+        "frames": request.recording.pairs,
+        "lost": request.recording.lost,
+        "served": int(solved.sum()),
+        "missed": int(frames.missed.sum()),
+        "outage": outage,
+        "median_power_db": 10 * math.log10(power) if power else None,
+    }
+
+
+def _sentences(frames: Frames, outage: Outage | None) -> list[str]:
+    recording, allowed = frames.request.recording, frames.request.max_outage
+    served, said = outage.samples if outage else 0, []
+    if outage is None:
+        said.append(f"None of the {recording.pairs} frames was served.")
+    else:
+        said.append(
+            f"{served} of {recording.pairs} frames were served, and {frames.missed.sum()} of those missed the target: "
+            f"an outage of {outage.estimate:.3g} ({outage.confidence:.0%} interval {outage.ci_low:.2g} to "
+            f"{outage.ci_high:.2g}), where {allowed:g} is allowed."
+        )
+        if outage.ci_low > allowed:
+            said.append("That is too many: calibrate on a recording like this one, and track the margin.")
+        if served < (needed := frames_needed(allowed)):
+            said.append(f"It takes {needed} served frames to show so small an outage.")
+    if served < recording.pairs / 2:
+        said.append(f"To serve more frames, {TO_SERVE_MORE}.")
+    if recording.lost:
+        said.append(f"Gaps in the recording cost {recording.lost} of its {recording.lost + recording.pairs} pairs.")
+    if recording.absent:
+        said.append(f"No frame has a value for {' or '.join(recording.absent)} (counting from 0), so it counts as 0.")
+    if failed := frames.failures():
+        first = f"frame {recording.times[min(failed)]}: {str(failed[min(failed)]).removesuffix('.')}"
+        said.append(f"{len(failed)} of the designs failed, and count as not served. The first was for {first}.")
+    return said
