@@ -19,7 +19,6 @@ _FAILURES: dict[int | str, dict[str, Any]] = {
     401: {"model": Failure, "description": "The server has an API key, and the request's is missing or wrong."},
     413: {"model": Failure, "description": "The body is too large."},
     422: {"model": Refusal, "description": "The request is malformed, invalid or past a limit."},
-    431: {"model": Failure, "description": "The URL and the headers are too large."},
     500: {"model": Failure, "description": "The solver failed or a worker died. This says nothing of feasibility."},
     503: {"model": Failure, "description": "The queue is full, or no worker is ready.", "headers": _RETRY_AFTER},
     504: {"model": Failure, "description": "The time limit was reached."},
