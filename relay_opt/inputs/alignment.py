@@ -34,6 +34,7 @@ _NODES = ("sources", "receivers")
 _FIRST = ("f", "sources", "cascaded", "g", "receivers")
 _NO_ROWS = ("relay_states", "relay_gains")
 _PLAIN = frozenset((type(None), bool, int, float, complex, str, np.ndarray))
+_PLAIN_OR_LIST = _PLAIN | {list}
 _ROW = "row"
 _ROW_NAME = re.compile(r"time(?:stamp)?|frame|freq(?:uency|uencie)?|subcarrier|reali[sz]ation|snapshot|trial")
 _PART_LABELS = (*PART_NAMES, ("i", "q"), ("0", "1"))
@@ -46,7 +47,10 @@ def aligned(fields: Mapping[str, Any], rows: int | None = 0, axes: Mapping[str, 
     `rows` is the number of axes before those in `axes`: 0 for one design, 1 for a band or a recording, and None for
     any number. Labels or names that cannot be matched raise `InvalidInput`.
     """
-    if "pandas" not in sys.modules or _PLAIN.issuperset(map(type, fields.values())):  # xarray imports pandas too
+    if "pandas" not in sys.modules:  # xarray imports it too
+        return {}
+    lists_are_plain = rows == 0 and fields.get("sources") is fields.get("receivers") is None
+    if (_PLAIN_OR_LIST if lists_are_plain else _PLAIN).issuperset(map(type, fields.values())):
         return {}
     if not any(_holds_labels(value) for value in fields.values() if type(value) not in _PLAIN):
         return {}

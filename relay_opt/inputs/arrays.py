@@ -54,11 +54,13 @@ def _filled(value: Any) -> Any:
 
 def _holds_masks(items: Sequence[Any]) -> bool:
     """It looks at a whole level of the nested lists at a time, which is much quicker than at each list."""
+    lists: Sequence[Any] = [items]
     for _ in range(_MOST_AXES):
-        kinds = set(map(type, items))
+        kinds = set(map(type, chain.from_iterable(lists)))
         if any(issubclass(kind, np.ma.MaskedArray) for kind in kinds):
             return True
         if kinds.isdisjoint((list, tuple)):
             break
-        items = list(chain.from_iterable(item for item in items if isinstance(item, list | tuple)))
+        level = chain.from_iterable(lists)
+        lists = list(level) if kinds == {list} else [item for item in level if isinstance(item, list | tuple)]
     return False
