@@ -1,4 +1,4 @@
-"""What a program can rely on, as plain data. `0.1.0/surface.json` is this script's output under that release."""
+"""What a program can rely on, as plain data. Each `surface.json` is this script's output under its release."""
 
 import argparse
 import dataclasses

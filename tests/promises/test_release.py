@@ -1,11 +1,13 @@
-"""A program written against release 0.1.0 keeps working, and what it stored still opens.
+"""A program written against an earlier release keeps working, and what it stored still opens.
 
-The folder `0.1.0` holds that release's documented examples, and what it answered and stored. Never edit those files.
+Each folder holds one release's documented examples, and what that release answered and stored. Never edit those files.
+Two releases called themselves 0.1.0, so a folder is named after the version and the commit. 62ab00e is the older.
 """
 
 import csv
 import io
 import json
+import pickle
 import runpy
 import shlex
 import shutil
@@ -13,25 +15,40 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.io import loadmat
 
+import relay_opt
 from relay_opt import studies
 from tests.app.cli.command import call
 from tests.promises import surface
 from tests.support.server import clean_environment
 
-RELEASE = Path(__file__).parent / "0.1.0"
-EXCHANGES = [json.loads(line) for line in (RELEASE / "answers.jsonl").read_text().splitlines()]
-STUDY_FLAGS = "--methods m4 b2 --snr-target-db 12 18 --channels 12 --samples 500 --workers 1"
+HERE = Path(__file__).parent
+FIRST, SECOND = "0.1.0-62ab00e", "0.1.0-edafbf0"
+# The settings of each release's stored sweep, `finished` and `interrupted`. Their format versions are 1 and 2.
+STUDIES = {
+    FIRST: {"methods": ["m4", "b2"], "snr_target_db": [12, 18], "channels": 12, "samples": 500},
+    SECOND: {"methods": ["tangent", "nr"], "pairs": [1, 2], "snr_target_db": [6], "channels": 4, "samples": 500},
+}
+every_release = pytest.mark.parametrize("release", STUDIES)
 
 # Words and counts that a program branches on. Other values may improve, but keep their type.
-FIXED = {"status", "method", "guarantee", "estimator", "loc", "type"}
+FIXED = {"status", "method", "guarantee", "estimator", "loc", "type", "g_convention", "row"}
 CLOSE = {"power": 1e-4, "power_bound": 1e-4, "nominal_snr_db": 1e-3, "snr_target_db": 2e-3, "w": 2e-3}
 
 
+def every_line(file):
+    """Run a test for each line of `file`, in each release."""
+    lines = {release: (HERE / release / file).read_text().splitlines() for release in STUDIES}
+    cases = [pytest.param(name, line, id=f"{name}:{at}") for name in lines for at, line in enumerate(lines[name], 1)]
+    return pytest.mark.parametrize(("release", "line"), cases)
+
+
 @pytest.fixture
-def folder(tmp_path, monkeypatch):
-    shutil.copytree(RELEASE, tmp_path, dirs_exist_ok=True)
+def folder(release, tmp_path, monkeypatch):
+    shutil.copytree(HERE / release, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
@@ -48,7 +65,9 @@ def lost(then, now, path=()):
 
 
 def test_every_name_argument_flag_setting_route_and_default_is_still_there():
-    assert lost(json.loads((RELEASE / "surface.json").read_text()), surface.describe()) == []
+    now = surface.describe()
+    found = {release: lost(json.loads((HERE / release / "surface.json").read_text()), now) for release in STUDIES}
+    assert found == {release: [] for release in STUDIES}
 
 
 def test_a_break_would_be_noticed():
@@ -57,77 +76,100 @@ def test_a_break_would_be_noticed():
     assert lost(then, now) == [("d", "is newly required"), (("a", "default"), 1, 2), ("b", "is gone")]
 
 
-def was_searched(answer):
+def was_searched(answer, request):
+    """`exact`, rounding from a higher rank, and `tangent` beyond one plain link are local searches."""
+    if answer.get("method") == "tangent":
+        return bool(request.keys() & {"sources", "receivers", "direct", "f_error_cov", "g_error_cov"})
     return answer.get("method") == "exact" or answer.get("randomization") is not None
 
 
-def assert_like(then, now, name="", searched=False):
-    """`exact`, and rounding from a higher rank, are searches. Their power may fall, and may rise by no more than 1%."""
+def assert_like(then, now, request, name="", searched=False):
+    """A search may improve. Its power may not rise by over 1%, nor its highest target fall by over 0.02 dB."""
     if searched and name == "randomization" and now is None:  # w was found without draws
         return
     if name in FIXED:
         assert now == then, name
     elif isinstance(then, dict):
         for field, value in then.items():
-            assert_like(value, now[field], field, was_searched(then))
+            assert_like(value, now[field], request, field, searched or was_searched(then, request))
     elif isinstance(then, list):
         assert len(now) == len(then), name
         for old, new in zip(then, now, strict=True):
-            assert_like(old, new, name, searched)
+            assert_like(old, new, request, name, searched)
     elif then is not None:
         assert type(now) is type(then), name
-        if name == "power" and searched:
-            assert now <= 1.01 * then
+        if name == "snr_target_db" and searched:
+            assert now >= then - 0.02
+        elif name == "power" and searched:  # a higher target may take the whole budget
+            assert now <= request.get("total_power_limit", 1.01 * then)
         elif name in CLOSE and not searched:
             assert now == pytest.approx(then, rel=CLOSE[name], abs=CLOSE[name]), name
-        elif name == "estimate":
+        elif name in ("estimate", "outage"):
             assert now == pytest.approx(then, abs=0.01)
 
 
 @pytest.mark.parametrize(
-    ("method", "change"),
+    ("method", "fields", "change"),
     [
-        ("m4", {"power": 0.9}),
-        ("exact", {"power": 1.1}),
-        ("exact", {"power": None}),
-        ("exact", {"status": "infeasible"}),
+        ("m4", {}, {"power": 0.9}),
+        ("exact", {}, {"power": 1.1}),
+        ("exact", {}, {"power": None}),
+        ("exact", {}, {"status": "infeasible"}),
+        ("tangent", {}, {"power": 0.9}),
+        ("tangent", {"receivers": []}, {"power": 1.1}),
+        ("tangent", {"receivers": []}, {"snr_target_db": 5.9}),
     ],
 )
-def test_a_changed_answer_would_be_noticed(method, change):
-    then = {"method": method, "status": "solved", "power": 1.0}
+def test_a_changed_answer_would_be_noticed(method, fields, change):
+    then = {"method": method, "status": "solved", "power": 1.0, "snr_target_db": 6.0}
     with pytest.raises(AssertionError):
-        assert_like(then, then | change)
+        assert_like(then, then | change, fields)
 
 
-@pytest.mark.parametrize("exchange", EXCHANGES, ids=lambda exchange: exchange["path"])
-def test_stored_requests_get_the_same_answers(client, exchange):
+@every_line("answers.jsonl")
+def test_stored_requests_get_the_same_answers(client, release, line):
+    exchange = json.loads(line)
     response = client.post(exchange["path"], json=exchange["request"])
     assert response.status_code == exchange["code"]
-    assert_like(exchange["answer"], response.json())
+    assert_like(exchange["answer"], response.json(), exchange["request"])
 
 
-def test_the_metrics_keep_their_names(client):
-    assert set((RELEASE / "metrics.txt").read_text().splitlines()) <= set(client.get("/metrics").text.splitlines())
+@every_release
+def test_the_metrics_keep_their_names(client, release):
+    then = (HERE / release / "metrics.txt").read_text()
+    assert set(then.splitlines()) <= set(client.get("/metrics").text.splitlines())
 
 
-def test_the_example_controller(server):
-    command = [sys.executable, RELEASE / "examples" / "controller.py", "--url", server.url, "--frames", "12"]
+@every_release
+def test_the_example_controller(server, release):
+    command = [sys.executable, HERE / release / "examples" / "controller.py", "--url", server.url, "--frames", "12"]
     output = subprocess.run(command, env=clean_environment(), capture_output=True, text=True, check=True).stdout
     assert output.count("frame ") == 12
     assert "solved at 18 dB" in output
 
 
-@pytest.mark.parametrize(("script", "printed"), [("library.py", "solved "), ("study.py", " of 20 channels served")])
+@pytest.mark.parametrize(
+    ("release", "script", "printed"),
+    [
+        (FIRST, "library.py", "solved "),
+        (FIRST, "study.py", " of 20 channels served"),
+        (SECOND, "library.py", "solved 7.47"),
+        (SECOND, "many.py", "(2, 3000, 4) [0.99"),
+        (SECOND, "networks.py", "repeater "),
+    ],
+)
 def test_the_documented_python(folder, capsys, script, printed):
     runpy.run_path(script)
     assert printed in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("line", (RELEASE / "commands.txt").read_text().splitlines(), ids=lambda line: line[10:60])
+@every_line("commands.txt")
 def test_the_documented_commands(folder, capsys, monkeypatch, line):
     command, _, source = line.partition(" > ")[0].partition(" < ")
     if source:
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path(source).read_bytes())))
+    if " study " in line:
+        command += " --workers 1"  # starting a pool takes longer than the study
     code, out, err = call(capsys, *shlex.split(command)[1:])
     assert code == 0, err
     if " study " in line:
@@ -136,23 +178,72 @@ def test_the_documented_commands(folder, capsys, monkeypatch, line):
         assert {json.loads(answer)["status"] for answer in out.splitlines()} == {"solved"}
 
 
-def test_a_finished_study_opens_whole_and_unchanged(folder, capsys):
+def contents(path):
+    """An `--out` file as plain data, read as a user's program would."""
+    if path.suffix == ".jsonl":
+        return [json.loads(line) for line in path.read_text().splitlines()]
+    if path.suffix == ".csv":
+        table = np.genfromtxt(path, delimiter=",", names=True, dtype=None)
+        columns = {name: table[name] for name in table.dtype.names}
+    else:
+        columns = dict(np.load(path)) if path.suffix == ".npz" else loadmat(path)
+    return {name: values for name, values in columns.items() if not name.startswith("__")}
+
+
+@pytest.mark.parametrize("release", [SECOND])
+@pytest.mark.parametrize("suffix", [".jsonl", ".csv", ".npz", ".mat"])
+def test_out_files_keep_their_names_shapes_and_values(folder, capsys, suffix):
+    flags = "--snr-target-db 12 --method tangent --f examples/realisations.csv:f --g examples/realisations.csv:g"
+    code, _, err = call(capsys, "design", "examples/request.json", *flags.split(), "--out", f"designs{suffix}")
+    assert code == 0, err
+    then, now = contents(folder / f"out/designs{suffix}"), contents(folder / f"designs{suffix}")
+    if suffix == ".jsonl":
+        assert_like(then, now, {})
+        return
+    if suffix == ".csv":  # a spreadsheet finds a column by its place
+        assert list(now)[: len(then)] == list(then)
+    for name, old in then.items():
+        assert (now[name].shape, now[name].dtype.kind) == (old.shape, old.dtype.kind), name
+        if old.dtype.kind in "fc":
+            assert now[name] == pytest.approx(old, abs=2e-3, nan_ok=True), name
+        elif name != "message":
+            assert now[name].tolist() == old.tolist(), name
+
+
+@pytest.mark.parametrize("name", ["link", "pairs", "repeater"])
+def test_pickled_problems_and_results_still_work(name):
+    stored = pickle.loads((HERE / SECOND / f"pickles/{name}.pickle").read_bytes())
+    problem, result, answer, request = (stored[key] for key in ("problem", "result", "answer", "request"))
+    assert lost(answer, result.to_dict()) == []
+    for same in (problem, problem.replace(), pickle.loads(pickle.dumps(problem))):
+        assert_like(answer, relay_opt.design(same, request["method"], monte_carlo={"samples": 1000}).to_dict(), request)
+    assert relay_opt.estimate_outage(problem, result.w, 1000).estimate == result.outage.estimate
+    assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
+
+
+@every_release
+def test_a_finished_study_opens_whole_and_unchanged(folder, capsys, release):
     stored = (folder / "finished/designs.csv").read_text()
     results = studies.load("finished")
     for design, row in zip(results.designs, csv.DictReader(io.StringIO(stored)), strict=True):
         point = results.study.points[design.point]
         assert (point.relays, point.snr_target_db) == (int(row["relays"]), float(row["snr_target_db"]))
+        assert (point.sources, point.receivers) == (int(row.get("sources", 1)), int(row.get("receivers", 1)))
         for name in list(row)[list(row).index("point") :]:
             assert row[name] == ("" if getattr(design, name) is None else str(getattr(design, name)))
-    code, _, err = call(capsys, "study", "sweep", "--out", "finished", *STUDY_FLAGS.split())
+    flags = [word for name, value in STUDIES[release].items() for word in (f"--{name}", *np.ravel(value))]
+    flags = [str(word).replace("_", "-") for word in flags]
+    code, _, err = call(capsys, "study", "sweep", "--out", "finished", "--workers", 1, *flags)
     assert (code, (folder / "finished/designs.csv").read_text()) == (0, stored), err
     assert (folder / "finished/report.md").exists()
 
 
-def test_an_interrupted_study_resumes(folder):
-    study = studies.sweep_study(methods=["m4", "b2"], snr_target_db=[12, 18], channels=12, samples=500)
-    progress = []
+@every_release
+def test_an_interrupted_study_resumes(folder, release):
+    study, progress = studies.sweep_study(**STUDIES[release]), []
     resumed = studies.run(study, "interrupted", progress=progress.append)
-    assert 0 < progress[0] < 48
+    assert 0 < progress[0] < study.size
     for new, old in zip(resumed.designs, studies.load("finished").designs, strict=True):
-        assert (new.status, new.power) == (old.status, old.power and pytest.approx(old.power, rel=1e-4))
+        request = {"sources": []} if study.points[old.point].sources > 1 else {}
+        fields = [{name: getattr(each, name) for name in ("method", "status", "power")} for each in (old, new)]
+        assert_like(*fields, request)

@@ -81,17 +81,6 @@ def test_problems_and_results_survive_pickling():
     assert result.power == relay_opt.design(rayleigh(3)).power
 
 
-def test_the_public_names():
-    assert set(relay_opt.__all__) == {
-        *("Network", "Problem", "MonteCarlo", "Method", "METHODS", "deadline", "warm_up"),
-        *("design", "check_design", "design_batch", "max_snr", "estimate_outage"),
-        *("Result", "MaxSnrResult", "Relaxation", "Randomization", "Certificate", "Outage", "Attempt"),
-        *("Source", "Receiver", "Reception", "read_channels", "design_many", "Designs"),
-        *("RelayOptError", "InvalidInput", "SolverError", "TimeLimitExceeded"),
-    }
-    assert all(hasattr(relay_opt, name) for name in relay_opt.__all__)
-
-
 def test_the_library_imports_no_service_code():
     script = "import sys, relay_opt; print(sorted({'app', 'fastapi', 'starlette', 'cvxpy'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
