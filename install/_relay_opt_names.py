@@ -4,7 +4,8 @@ The folder `app` is installed as `relay_opt_app`, since `app` is what many users
 answers to `app`, as in `python -m app.cli`, where nothing else does. An editable install finds both packages through
 this module too, because the repository on `sys.path` would put our `app` ahead of a user's that has no `__init__.py`.
 
-Type checkers run no import hooks. They find an editable install through the link `relay_opt-stubs` beside this file.
+Type checkers run no import hooks. They find an editable install through the link `relay_opt` beside this file. Python
+passes over that link, so that tracebacks and debuggers show the files' own paths.
 """
 
 import os
@@ -13,6 +14,8 @@ import sys
 TYPE_CHECKING = False  # importing `typing` would slow every start of Python
 if TYPE_CHECKING:
     from importlib.machinery import ModuleSpec
+
+_THROUGH_LINK = os.path.join(os.path.dirname(__file__), "relay_opt", "__init__.py")
 
 
 class LastResort:
@@ -30,7 +33,7 @@ class LastResort:
 
         for finder in sys.meta_path[sys.meta_path.index(cls) + 1 :]:
             found = finder.find_spec(name, None) if hasattr(finder, "find_spec") else None
-            if found is not None and (name == "app" or found.origin is not None):
+            if found is not None and (name == "app" or found.origin not in (None, _THROUGH_LINK)):
                 return None
         if name == "relay_opt":
             known, folder = __file__, "relay_opt"

@@ -91,10 +91,10 @@ from mypy import modulefinder, options
 chosen = options.Options()
 chosen.python_executable = sys.executable
 finder = modulefinder.FindModuleCache(modulefinder.compute_search_paths([], chosen, ""), None, chosen)
-print(finder.find_module("relay_opt.problem"))
+print(*map(finder.find_module, ("relay_opt", "relay_opt.problem")), sep="\\n")
 """
-    found = Path(run(python, tmp_path, "-c", code))
-    assert found.read_bytes() == (ROOT / "relay_opt/problem.py").read_bytes()
+    found = [Path(path).read_bytes() for path in run(python, tmp_path, "-c", code).splitlines()]
+    assert found == [(ROOT / "relay_opt" / name).read_bytes() for name in ("__init__.py", "problem.py")]
 
 
 def test_the_source_archive_has_the_library_under_its_own_name(tmp_path):
