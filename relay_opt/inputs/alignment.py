@@ -132,7 +132,7 @@ def _in_slots(array: NDArray[Any], slots: list[Slot | None], kinds: Kinds) -> ND
         own = [at for at in range(array.ndim) if slots[at] == slot]
         order += own
         lengths = [array.shape[at] for at in own if slot is not None or array.shape[at] != 1]
-        shape += lengths or ([1] if rows and slot is not None else [])
+        shape += lengths or ([1] if (rows or len(set(kinds)) > 1) and slot is not None else [])
     return array.transpose(order).reshape(shape)
 
 

@@ -206,4 +206,4 @@ def _confine(seconds: int, memory: int) -> None:
 
 
 def _damaged(form: str, sign: str) -> BadFile:
-    return BadFile(f"is damaged, cut short or not a {form} file ({sign})")
+    return BadFile(f"is damaged, cut short or not a valid {form} file ({sign})")

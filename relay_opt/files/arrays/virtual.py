@@ -18,7 +18,7 @@ def has_gaps(dataset: Any, depth: int = 0) -> bool:
     mapped, gaps = dataset.id.get_space(), False
     mapped.select_none()
     for space, file_name, name, source_space in dataset.virtual_sources():
-        grows = _grows(space)
+        grows = any(h5py.h5s.UNLIMITED in sizes for sizes in _regular(space))
         if grows and "%b" in file_name + name:  # a pattern for as many sources as there are
             gaps = True
             continue
@@ -36,18 +36,18 @@ def has_gaps(dataset: Any, depth: int = 0) -> bool:
             gaps |= grows or (source.is_virtual and has_gaps(source, depth + 1))
         if space.get_select_type() == h5py.h5s.SEL_ALL:
             mapped.select_all()
-        elif not grows and mapped.get_select_type() == h5py.h5s.SEL_NONE:
-            mapped = space
-        elif not grows and mapped.get_select_type() == space.get_select_type():
-            mapped = mapped.combine_select(space, h5py.h5s.SELECT_OR)
+        elif not grows and (slab := _regular(space)):  # an irregular place is left to count as a gap
+            start, stride, count, block = slab
+            mapped.select_hyperslab(start, count, stride, block, h5py.h5s.SELECT_OR)
     return gaps or mapped.get_select_npoints() < dataset.size
 
 
-def _grows(space: Any) -> bool:
+def _regular(space: Any) -> tuple[tuple[int, ...], ...]:
+    """The start, stride, count and block of a selection that has them."""
     from h5py import h5s
 
     regular = space.get_select_type() == h5s.SEL_HYPERSLABS and space.is_regular_hyperslab()
-    return bool(regular and any(h5s.UNLIMITED in sizes for sizes in space.get_regular_hyperslab()))
+    return space.get_regular_hyperslab() if regular else ()
 
 
 def _fits(source: Any, space: Any, count: int) -> bool:

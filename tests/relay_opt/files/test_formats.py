@@ -1,5 +1,6 @@
 """Formats that describe themselves, each written by its own library."""
 
+import inspect
 import pickle
 import sys
 
@@ -208,7 +209,10 @@ def test_a_file_that_its_writer_still_has_open(tmp_path):
 )
 def test_touchstone(tmp_path, ports, form, version):
     s = np.random.default_rng(ports).normal(size=(3, ports, 2 * ports)).view(complex)
-    skrf.Network(f=[1, 2, 3], f_unit="GHz", s=s).write_touchstone("h", tmp_path, form=form, version=version)
+    network, options = skrf.Network(f=[1, 2, 3], f_unit="GHz", s=s), {} if version == "1.0" else {"version": version}
+    if options and "version" not in inspect.signature(network.write_touchstone).parameters:
+        pytest.skip("this scikit-rf writes only version 1")
+    network.write_touchstone("h", tmp_path, form=form, **options)
     (path,) = tmp_path.iterdir()
     for selection, expected in {"S[:, :, 0]": s[:, :, 0], f"S{ports}1": s[:, -1, :1], "S[1, 0]": s[1, :1]}.items():
         channels = read(f"{path}:{selection}")
@@ -255,7 +259,7 @@ def test_a_recording_in_a_sound_file_is_not_taken_for_floats(tmp_path):
 
 def test_a_touchstone_file_is_never_unpickled(tmp_path):
     (tmp_path / "h.s1p").write_bytes(pickle.dumps(Trap(str(tmp_path / "sprung")), protocol=0))
-    with pytest.raises(BadFile, match="not a Touchstone file"):
+    with pytest.raises(BadFile, match="not a valid Touchstone file"):
         read(tmp_path / "h.s1p")
     assert not (tmp_path / "sprung").exists()
 
