@@ -40,10 +40,10 @@ def design(document: Any) -> Document:
     solved = (found.status == "solved").tolist()
     pairs = found.w.view(float).reshape(len(solved), -1, 2)
     errors = {row: faults.get(row) or _placed(error, row, fields) for (row,), error in found.errors.items()}
-    indices = {index: _if_solved(getattr(found, index), solved) for name, index in INDEX_OF.items() if name in fields}
+    indices = {index: if_solved(getattr(found, index), solved) for name, index in INDEX_OF.items() if name in fields}
     return {
         "status": found.status.tolist(),
-        "w": _if_solved(pairs, solved),
+        "w": if_solved(pairs, solved),
         "power": found.power,
         "method": found.method.tolist(),
         "outage_upper_bound": found.outage_upper_bound,
@@ -53,7 +53,8 @@ def design(document: Any) -> Document:
     } | indices
 
 
-def _if_solved(rows: NDArray[Any], solved: list[bool]) -> list[NDArray[Any] | None]:
+def if_solved(rows: NDArray[Any], solved: list[bool]) -> list[NDArray[Any] | None]:
+    """The rows, with None for each that is not solved."""
     return [row if served else None for row, served in zip(rows, solved, strict=True)]
 
 
@@ -81,7 +82,7 @@ def _read(document: Any) -> tuple[Document, Faults]:
     faults: Faults = {}
     for name in ("direct", "g", "f"):
         if name in fields:
-            fields[name], own = (_direct if name == "direct" else _channels)(fields[name], name)
+            fields[name], own = gains_by_row(fields[name], name)
             faults |= own
     for name, axes in REAL_FIELDS.items():
         if type(value := fields.get(name)) is list and (not axes or _holds(value, list)):
@@ -90,6 +91,11 @@ def _read(document: Any) -> tuple[Document, Faults]:
     if rows.count > MAX_ROWS or rows.count * rows.relays > MAX_ENTRIES:
         raise InvalidInput("f", f"is past the limit of {MAX_ROWS} rows, or of {MAX_ENTRIES} rows times relays")
     return fields, faults
+
+
+def gains_by_row(value: Any, name: str) -> tuple[Any, Faults]:
+    """The field `f`, `g` or `direct` as the library takes it, and the faults of any rows that cannot be read."""
+    return (_direct if name == "direct" else _channels)(value, name)
 
 
 def _channels(value: Any, name: str) -> tuple[ComplexArray, Faults]:

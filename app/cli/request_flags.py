@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -64,12 +64,13 @@ def add_fields(group: "argparse._ArgumentGroup", fields: Iterable[str]) -> None:
         group.add_argument(exits.flag_for(field), type=_READERS.get(kind, number), metavar=placeholder, help=text)
 
 
-def read(args: argparse.Namespace) -> dict[str, Any]:
-    """The request, but for the channels that `--f` and `--g` name."""
+def read(args: argparse.Namespace, further: Collection[str] = ()) -> dict[str, Any]:
+    """The request, but for the channels that `--f` and `--g` name. It may have `further` fields than a design's."""
     from relay_opt.problem import overriding
 
-    document = {} if args.request is None else _document(args.request)
-    flags = {field: value for field in (*_FLAGGED, "include_matrix") if (value := getattr(args, field)) is not None}
+    document = {} if args.request is None else _document(args.request, further)
+    flagged = (*_FLAGGED, "include_matrix", *further)
+    flags = {field: value for field in flagged if (value := getattr(args, field, None)) is not None}
     for field in flags.keys() & {"f_error_cov", "g_error_cov"}:
         flags[field] = channel_flags.read_covariance(field, args)
     audit = {field: flags.pop(field) for field in _AUDIT if field in flags}
@@ -82,7 +83,7 @@ def explain(error: "InvalidInput", args: argparse.Namespace) -> str:
     """The library's complaint, with the flag or the file that the value came from."""
     path = error.path[1:] if error.path[:1] == ("monte_carlo",) else error.path
     field = str(path[0]) if path else ""
-    if field in (*_FLAGGED, "f", "g") and (getattr(args, field) is not None or args.request is None):
+    if field in FIELDS and hasattr(args, field) and (getattr(args, field) is not None or args.request is None):
         return f"{error} (see {exits.flag_for(field)})"
     return f"{_shown(args.request)}: {error}" if args.request else str(error)
 
@@ -91,14 +92,14 @@ def _shown(source: str) -> str:
     return "standard input" if source == "-" else source
 
 
-def _document(source: str) -> dict[str, Any]:
+def _document(source: str, further: Collection[str]) -> dict[str, Any]:
     from relay_opt.errors import InvalidInput
 
     from .. import documents, jobs
 
     try:
         body = sys.stdin.buffer.read() if source == "-" else Path(source).read_bytes()
-        return jobs.given_fields(documents.decode(body), jobs.DESIGN_FIELDS)
+        return jobs.given_fields(documents.decode(body), (*jobs.DESIGN_FIELDS, *further))
     except OSError as error:
         raise exits.Failure(f"{_shown(source)}: cannot be read ({error.strerror})") from None
     except InvalidInput as error:
