@@ -1,4 +1,4 @@
-"""The first release, from git, in a process of its own, so that it can be timed beside this code in one run."""
+"""The last release, from git, in a process of its own, so that it can be timed beside this code in one run."""
 
 import contextlib
 import io
@@ -8,7 +8,7 @@ import sys
 import tarfile
 from pathlib import Path
 
-COMMIT = "62ab00e"
+COMMIT = "edafbf0"
 ROOT = Path(__file__).parents[1]
 
 _PROGRAM = """
@@ -19,7 +19,8 @@ while sys.stdin.buffer.peek(1):
     call, method, fields, options = pickle.load(sys.stdin.buffer)
     started = time.perf_counter()
     result = getattr(relay_opt, call)(relay_opt.Problem(**fields), method, **options)
-    pickle.dump((time.perf_counter() - started, result.power), sys.stdout.buffer)
+    seconds = time.perf_counter() - started
+    pickle.dump((seconds, result.power, getattr(result, "snr_target_db", None)), sys.stdout.buffer)
     sys.stdout.flush()
 """
 
@@ -36,7 +37,7 @@ def python():
 
 @contextlib.contextmanager
 def library():
-    """A function `(call, method, fields, **options)` that gives the release's seconds and power."""
+    """A function `(call, method, fields, **options)` that gives the release's seconds, power and highest target."""
     command = [*python(), "-c", _PROGRAM, ROOT / "build" / COMMIT]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
 

@@ -13,6 +13,7 @@ from relay_opt.model.nodes import Receiver, Source
 from relay_opt.options import MonteCarlo
 from relay_opt.outage import estimate_outage
 from relay_opt.problem import Network, Problem
+from relay_opt.recordings import Calibration, MarginTracker, Replay, calibrate, replay
 from relay_opt.result import (
     Attempt,
     Certificate,
@@ -34,9 +35,11 @@ __version__ = "0.2.0"
 __all__ = [
     "METHODS",
     "Attempt",
+    "Calibration",
     "Certificate",
     "Designs",
     "InvalidInput",
+    "MarginTracker",
     "MaxSnrResult",
     "Method",
     "MonteCarlo",
@@ -48,10 +51,12 @@ __all__ = [
     "Reception",
     "Relaxation",
     "RelayOptError",
+    "Replay",
     "Result",
     "SolverError",
     "Source",
     "TimeLimitExceeded",
+    "calibrate",
     "check_design",
     "deadline",
     "design",
@@ -60,6 +65,7 @@ __all__ = [
     "estimate_outage",
     "max_snr",
     "read_channels",
+    "replay",
     "warm_up",
 ]
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from relay_opt.calls.many import design_many
 from relay_opt.calls.pipeline import design
+from relay_opt.kernels import first_use
 from relay_opt.options import ESTIMATORS
 from relay_opt.outage import estimate_outage
 from relay_opt.problem import Problem
@@ -39,6 +40,10 @@ def _convex() -> None:
     design(_pairs(), "b2")
 
 
+def _grids() -> None:
+    design(_link().replace(phase_bits=1, relay_gains=[0.1, 1]))
+
+
 def _estimators() -> None:
     for estimator in ESTIMATORS:
         estimate_outage(_link().replace(f_error_cov=_COVARIANCE), [0.2, 0.2j], 100, estimator=estimator)
@@ -64,10 +69,11 @@ def _exact() -> None:
 
 
 # Each step warms one group of kernels, and can run on its own. The default method's comes first.
-STEPS: tuple[Callable[[], None], ...] = (_convex, _tangent, _tangent_in_networks, _estimators, _exact)
+STEPS: tuple[Callable[[], None], ...] = (_convex, _tangent, _tangent_in_networks, _grids, _estimators, _exact)
 
 
 def warm_up() -> None:
     """Compile the kernels, or load them from the disk cache, and run each solver and estimator once."""
-    for step in STEPS:
-        step()
+    with first_use.interpreting(0):
+        for step in STEPS:
+            step()

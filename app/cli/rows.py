@@ -15,6 +15,7 @@ import relay_opt
 from relay_opt.calls import many
 from relay_opt.errors import InvalidInput, RelayOptError
 from relay_opt.files.channels import Channels
+from relay_opt.kernels import first_use
 
 from .. import jobs
 from ..jobs import Document
@@ -26,6 +27,7 @@ _Chunk = TypeVar("_Chunk")
 _Progress = Generator[tuple[list[str], list[RelayOptError]], None, None]  # each chunk's statuses and errors
 
 _MANY_ROWS = 1000  # fewer take no time one by one, and each then keeps its own message
+_WORTH_COMPILING_ROWS = 200
 _CHUNK_SECONDS = 0.2
 _WORTH_PROCESSES_SECONDS = 5.0  # each takes a second or two to start
 _CHUNKS_A_PROCESS = 4
@@ -111,7 +113,9 @@ def _fault(hops: Hops, row: int) -> InvalidInput | None:
 def _chunks(work: Callable[[Hops, bool], _Chunk], hops: Hops, size: int) -> Generator[_Chunk, None, None]:
     """`work(some rows, whether it has the machine to itself)` for all rows in order, starting with `size` of them."""
     rows = _count(hops)
-    yield work(_part(hops, 0, size), True)  # not timed, since it loads the kernels
+    with first_use.interpreting(0) if rows >= _WORTH_COMPILING_ROWS else nullcontext():
+        chunk = work(_part(hops, 0, size), True)  # not timed, since it loads or compiles the kernels
+    yield chunk
     start = first = size
     seconds = 0.0
     while start < rows:

@@ -1,13 +1,8 @@
 """The slowest cases as well as the mean, and `tangent` and `exact` against their yardsticks."""
 
-import numpy as np
-
-import relay_opt
-from benchmarks import release
 from benchmarks.speed.library import baseline
 from benchmarks.workload import design, duration, figure, heading, in_turns, path_losses, rayleigh, row, spread
 from tests.relay_opt.network_model import network
-from tests.relay_opt.signal_model import correlated
 
 
 def on_path_loss():
@@ -42,26 +37,7 @@ def among_themselves():
         against(f"`tangent`, {work}", (tangent, problems), "`m4` in CVXPY, 8 relays, 2 pairs", (baseline("m4"), pairs))
 
 
-def against_the_release():
-    def both(call, method, earlier_method, problems, **options):
-        """The seconds of this code and of the release, which times itself."""
-        now = (lambda fields: getattr(relay_opt, call)(relay_opt.Problem(**fields), method, **options), problems)
-        (ours, _), (_, theirs) = in_turns(now, (lambda fields: run(call, earlier_method, fields, **options), problems))
-        return ours, np.array([seconds for seconds, _ in theirs])
-
-    with release.library() as run:
-        names = rayleigh(1, 1)[0].keys() - {"f_error_var", "g_error_var"} | {"f_error_cov", "g_error_cov"}
-        problems = [{name: getattr(correlated(seed, 16), name) for name in names} for seed in range(20)]
-        ours, theirs = both("design", "tangent", "m4", problems)
-        compare("`tangent`, 16 relays, covariances", ours.mean(), "the first release's `m4`", theirs.mean())
-        ours, theirs = np.percentile(both("design", "exact", "exact", path_losses(400)), 99, axis=1)
-        compare("`exact`, path loss, p99", ours, "the first release", theirs)
-        ours, theirs = both("max_snr", "exact", "exact", rayleigh(10, 64), total_power_limit=20)
-        compare("`exact`, max-snr, 64 relays", ours.mean(), "the first release", theirs.mean())
-
-
 def measure():
     on_path_loss()
     heading("Work", "Time", "Yardstick", "Ratio")
     among_themselves()
-    against_the_release()

@@ -8,14 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from relay_opt import deadline
+from relay_opt import deadline, metrics
 from relay_opt.calls import pipeline
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import limits, values
 from relay_opt.methods import Method
+from relay_opt.methods.base import Reach
+from relay_opt.model.system import System
 from relay_opt.options import Options
 from relay_opt.problem import Network, Problem, to_db
-from relay_opt.result import Attempt, MaxSnrResult, Reception, Result
+from relay_opt.result import Attempt, MaxSnrResult, Result
+from relay_opt.scaling import Start, scale
 
 _STEPS_PER_DB = 200  # targets lie on this grid, so the answer is within 0.005 dB
 _LOOK_PAST = 10
@@ -30,7 +33,7 @@ def max_snr(
     total_power_limit: float | None = None,
     **options: Any,
 ) -> MaxSnrResult:
-    """The highest SNR target, to 0.01 dB, that `design` solves within the limits, and that design.
+    """The highest SNR target, to 0.01 dB, that `method` meets within the limits, and its design.
 
     All receivers share it. The limits are `total_power_limit` and those on each relay. With none, the target lies
     just below the ceiling that noise and errors set. A `Problem` lends its `max_outage`, and its own targets are
@@ -63,24 +66,38 @@ def with_shared_target(network: Network, max_outage: float | None) -> Problem:
 
 
 def _search(problem: Problem, method: Method, options: Options, budget: float) -> MaxSnrResult:
-    """Search the grid of targets, using that a design for one target meets every lower one."""
+    """Search the steps of the target, using that a design for one target meets every lower one."""
     results: dict[int, Result] = {}
+    guess = _first_guess(problem.system, budget)
+    start: Start | None = None
 
     def meets(step: int) -> bool:
+        nonlocal start
         if step not in results:
-            results[step] = pipeline.run(problem.replace(snr_target_db=step / _STEPS_PER_DB), [method], options)
-        power = results[step].power
-        return power is not None and power <= budget
+            results[step] = pipeline.run(problem.replace(snr_target_db=step / _STEPS_PER_DB), [method], options, start)
+        found = results[step]
+        met = found.power is not None and found.power <= budget
+        start = Start(found.w) if met and start is not None and found.w is not None and found.w.any() else start
+        return met
 
-    step = _last_met(meets, _first_guess(problem, budget))
+    step = None
+    if (reach := _reach(problem.replace(snr_target_db=guess / _STEPS_PER_DB), method, options, budget)) is not None:
+        top, start = min(guess + math.floor(reach.rise_db * _STEPS_PER_DB), _HIGHEST), reach.start
+        step = next((each for each in (top, top - 1, top - _LOOK_PAST) if each >= _LOWEST and meets(each)), None)
+        if step is None:
+            results, start = {}, None
+        elif not reach.final:
+            step = _last_met(meets, step, _LOOK_PAST)
     if step is None:
-        return _none_met(results[_LOWEST])
-    # A search or a rounding can fail by chance, so look past a failure that has no proof.
-    while step + _LOOK_PAST <= _HIGHEST and len(results) + 24 <= limits.MAX_SNR_PROBES:
-        if _is_settled(results[step + 1]) or not meets(step + _LOOK_PAST):
-            break
-        step = _last_met(meets, step + _LOOK_PAST)
-        assert step is not None
+        step = _last_met(meets, guess, _STEPS_PER_DB)
+        if step is None:
+            return _none_met(problem.system, results[_LOWEST])
+        # A search or a randomization can fail by chance, so look past a failure that has no proof.
+        while step + _LOOK_PAST <= _HIGHEST and len(results) + 27 <= limits.MAX_SNR_PROBES:
+            if _is_settled(results[step + 1]) or not meets(step + _LOOK_PAST):
+                break
+            step = _last_met(meets, step + _LOOK_PAST, _STEPS_PER_DB)
+            assert step is not None
     if step == _HIGHEST:
         raise InvalidInput(
             "total_power_limit", f"must be given, or be lower: the SNR can pass the limit of {step // _STEPS_PER_DB} dB"
@@ -90,28 +107,39 @@ def _search(problem: Problem, method: Method, options: Options, budget: float) -
     return MaxSnrResult(**vars(dataclasses.replace(found, message=message)), snr_target_db=target)
 
 
-def _first_guess(problem: Problem, budget: float) -> int:
+def _reach(problem: Problem, method: Method, options: Options, budget: float) -> Reach | None:
+    """The method's own search for the highest target, unless designs are so quick that it is not needed."""
+    system = problem.system
+    if method.highest is None or (
+        system.single_link and not system.has_direct_path and system.grid is None and not system.is_band
+    ):
+        return None
+    return method.highest(scale(system), budget, options)
+
+
+def _first_guess(system: System, budget: float) -> int:
     """A step near or above the answer: the SNR if every relay had its mean gains and all the power that it may."""
-    caps, snr = problem.power_caps, math.inf
+    caps, snr, received = system.power_caps, math.inf, system.received_power
+    system = system.averaged() if system.is_band else system
     allowed = budget if caps is None else np.minimum(caps, budget)
-    for hop in problem.second_hops:
-        source, gain = problem.first_hops[hop.source], abs(hop.forward) ** 2 + hop.error.variance
+    for hop in system.second_hops:
+        source, gain = system.first_hops[hop.source], abs(hop.forward) ** 2 + hop.error.variance
         direct = 0.0 if hop.direct is None else math.sqrt(source.power / hop.noise) * abs(hop.direct[hop.source])
         with np.errstate(all="ignore"):
-            passed = allowed * gain / problem.received_power
+            passed = allowed * gain / received
             amplitude = np.sqrt(np.nan_to_num(source.mean_power * passed, posinf=np.inf) / hop.noise).sum()
-            ceiling = np.nan_to_num(source.mean_power / problem.relay_noise_var, posinf=np.inf)[gain > 0].sum()
+            ceiling = np.nan_to_num(source.mean_power / system.relay_noise_var, posinf=np.inf)[gain > 0].sum()
             snr = min(snr, ceiling + direct**2, (amplitude + direct) ** 2)
     return round(min(max(to_db(max(snr, 1e-300)) * _STEPS_PER_DB, _LOWEST), _HIGHEST))
 
 
-def _last_met(meets: Callable[[int], bool], guess: int) -> int | None:
+def _last_met(meets: Callable[[int], bool], guess: int, stride: int) -> int | None:
     """The step that `meets` while the next does not: stride away from `guess` until that turns, and then bisect.
 
-    Strides that grow fourfold take at most 6 probes after the first, and the bisection at most 16.
+    Strides that grow fourfold take at most 8 probes after the first, and the bisection at most 16.
     """
     rising = meets(guess)
-    near, far, stride = guess, guess, _STEPS_PER_DB
+    near = far = guess
     while far != (_HIGHEST if rising else _LOWEST):
         far = min(near + stride, _HIGHEST) if rising else max(near - stride, _LOWEST)
         if meets(far) != rising:
@@ -130,13 +158,13 @@ def _is_settled(result: Result) -> bool:
     return result.status == "infeasible" or (gap_db is not None and gap_db < 1e-4)
 
 
-def _none_met(lowest: Result) -> MaxSnrResult:
+def _none_met(system: System, lowest: Result) -> MaxSnrResult:
     """The answer when even the lowest target fails, with that design's reason."""
     status, reason, relaxation = lowest.status, lowest.message, lowest.relaxation
     if status == "solved":
         status = "infeasible" if _is_settled(lowest) else "no_beamformer"
         reason, relaxation = f"That alone takes a power of {lowest.power:.4g}: raise total_power_limit.", None
     message = f"No SNR target can be met, not even {_LOWEST // _STEPS_PER_DB} dB. {reason}"
-    receivers = None if lowest.receivers is None else (Reception(),) * len(lowest.receivers)
-    about: dict[str, Any] = {"relaxation": relaxation, "g_convention": lowest.g_convention, "receivers": receivers}
+    about = metrics.of_design(system, None, ())
+    about |= {"relaxation": relaxation, "g_convention": lowest.g_convention}
     return MaxSnrResult(status, message, lowest.method, lowest.guarantee, **about)

@@ -13,7 +13,7 @@ from relay_opt.options import Options
 from relay_opt.outage import audit
 from relay_opt.problem import Problem
 from relay_opt.result import Attempt, Result
-from relay_opt.scaling import scale
+from relay_opt.scaling import Start, scale
 
 _Result = TypeVar("_Result", bound=Result)
 _attempt = functools.cache(Attempt)
@@ -76,11 +76,11 @@ def plan(problem: Problem, method: str, options: dict[str, Any]) -> tuple[list[M
     return methods, settings
 
 
-def run(problem: Problem, methods: list[Method], options: Options) -> Result:
-    """`design` for a request that `plan` has accepted."""
+def run(problem: Problem, methods: list[Method], options: Options, start: Start | None = None) -> Result:
+    """`design` for a request that `plan` has accepted. A search begins at `start`, if that is given."""
     started = time.perf_counter()
     network = scale(problem.system)
-    attempts = []
+    network.start, attempts = start, []
     for method in methods:
         deadline.check()
         outcome = method.solve(network, options)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from relay_opt.problem import to_db
 from relay_opt.result import Certificate
-from relay_opt.scaling import ScaledNetwork
+from relay_opt.scaling import Link, ScaledNetwork
 
 ON_THE_EDGE = (
     "The request lies on the edge of feasibility, to within the solver's accuracy. "
@@ -34,7 +34,7 @@ def certified(certificate: Certificate) -> str:
     return f"The outage of w is at most {bound}, at {certificate.confidence:.1%} confidence."
 
 
-def all_certified(certificates: Sequence[Certificate], silent: bool) -> str:
+def all_certified(network: ScaledNetwork, certificates: Sequence[Certificate], silent: bool) -> str:
     """For one certificate a link. The relays are `silent` if w is 0."""
     if len(certificates) == 1:
         message = certified(certificates[0])
@@ -42,7 +42,8 @@ def all_certified(certificates: Sequence[Certificate], silent: bool) -> str:
         confidence = min(each.confidence for each in certificates)
         message = f"Every receiver's outage is at most its max_outage, at {confidence:.1%} confidence for all together."
     else:
-        message = "Every receiver's outage is proven to be at most its max_outage."
+        message = "Every receiver's outage is proven to be at most its max_outage"
+        message += " on each subcarrier." if network.system.is_band else "."
     return f"{DIRECT_IS_ENOUGH} {message}" if silent else message
 
 
@@ -68,6 +69,14 @@ def outage_floor(network: ScaledNetwork, cause: str, remedy: str, floor: float) 
 
 
 NOT_FOUND = "No weights were found that meet max_outage, with no proof that none exist."
+
+
+def off_the_grid(network: ScaledNetwork) -> str:
+    assert network.system.grid is not None
+    return (
+        f"{NOT_FOUND} The grid of {' and '.join(network.system.grid.fields)} is the cause: continuous weights can. "
+        "Lower the SNR target, or allow more values. Max-snr finds the highest target on this grid."
+    )
 
 
 def no_path(network: ScaledNetwork) -> str:
@@ -129,22 +138,39 @@ def diagnosis(network: ScaledNetwork, method: str, served: Callable[[ScaledNetwo
         )
     if network.single_link:
         return remedies(network, None, method)
-    for link in network.links:
+    for link in _weakest(network):
         alone = network.alone(link)
         if not (alone.columns and served(alone)):
             cause = f"Even on its own and with no interference, {_receiver(alone)} cannot be served by {method}."
             return f"{cause} {remedies(alone, None, method)}"
+    if network.system.is_band:
+        cause = "The weakest subcarriers can each be served alone, but no one w was found for the whole band."
+        return f"{cause} More relays would help. Or lower the SNR target, raise max_outage, or narrow the band."
     if len(network.system.first_hops) == 1:
         cause = "Each receiver can be served on its own, but one w does not suit them all."
     else:
         cause = "Interference is the cause: each receiver could be served if the other sources were silent."
-    return f"{cause} More relays would help. Or lower the SNR targets, or raise max_outage.{try_another(method)}"
+    return (
+        f"{cause} More relays would help. Or lower the SNR targets, or raise max_outage.{_try_another(network, method)}"
+    )
+
+
+def _weakest(network: ScaledNetwork) -> list[Link]:
+    """The links that are worth trying alone. In a band, those whose relays hear the least signal over their noise."""
+    if not network.system.is_band:
+        return network.links
+    return sorted(network.links, key=lambda link: (abs(link.f) ** 2 / (link.noise + link.f_var + 1e-30)).sum())[:32]
 
 
 def try_another(method: str) -> str:
     if method == "tangent":
         return " Method exact serves a few more channels, with a statistical certificate."
     return " Method tangent serves many channels that this one refuses, with a proof."
+
+
+def _try_another(network: ScaledNetwork, method: str) -> str:
+    """No other method takes a grid or a band."""
+    return try_another(method) if network.system.grid is network.system.subcarriers is None else ""
 
 
 def remedies(network: ScaledNetwork, enough: float | None, method: str) -> str:
@@ -171,7 +197,7 @@ def _other_remedies(network: ScaledNetwork, enough: float | None, method: str) -
     if ceiling < math.inf:
         options.append(f"lower the SNR target{_ceiling_note(ceiling)}")
     options.append("improve the channel estimates")
-    return ", or ".join(options) + f".{try_another(method)}"
+    return ", or ".join(options) + f".{_try_another(network, method)}"
 
 
 def _ceiling_note(ceiling: float) -> str:

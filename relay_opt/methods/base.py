@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from relay_opt.model.system import Path, System
 from relay_opt.options import Options
 from relay_opt.problem import Problem, field_names
 from relay_opt.result import Certificate, Guarantee, Randomization, Relaxation, Status
-from relay_opt.scaling import ScaledNetwork
+from relay_opt.scaling import ScaledNetwork, Start
 
 _OPEN = Verdict(single_link.OPEN, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
@@ -46,6 +46,14 @@ class Outcome:
     certificates: Sequence[Certificate] = ()
 
 
+class Reach(NamedTuple):
+    """Weights that serve targets `rise_db` above the network's own. If `final`, the method will find nothing higher."""
+
+    rise_db: float
+    start: Start
+    final: bool
+
+
 class Compiled:
     """A method's solver in `kernels.single_link`, with the settings that it takes for a `max_outage`."""
 
@@ -72,8 +80,9 @@ class Method:
     """A way to design weights, with what it promises and the largest requests that it takes.
 
     `takes` lists the fields of a `Problem` that it honours, and any other is refused. `solve(network, options)` takes
-    the scaled network. It follows the verdict of `compiled`, if there is one, on a plain link. A network, in the
-    limits, has several sources or receivers.
+    the scaled network. It follows the verdict of `compiled`, if there is one, on a plain link. `highest(network,
+    budget, options)` searches for the highest targets directly, which spares max-snr a design at each. A network, in
+    the limits, has several sources or receivers.
     """
 
     name: str
@@ -83,6 +92,7 @@ class Method:
     solve: Callable[[ScaledNetwork, Options], Outcome]
     takes: tuple[str, ...] = NETWORK_FIELDS
     compiled: Compiled | None = None
+    highest: Callable[[ScaledNetwork, float, Options], Reach | None] | None = None
     max_relays: int = limits.MAX_RELAYS
     max_relays_with_covariances: int = 16
     max_relays_with_direct_path: int = 64  # these two keep a conic program to a few seconds

@@ -47,14 +47,14 @@ class Grid(NamedTuple):
         return self._replace(levels=np.where(allowed, self.levels, np.nan))
 
     def nearest(self, w: ComplexArray) -> tuple[ComplexArray, Indices]:
-        """The allowed weights that are nearest to `w`, and their indices under the names of an answer's fields."""
+        """The allowed weights that are nearest to each row of `w`, and their indices under their names in an answer."""
         steps = np.rint(np.angle(w) * (self.phases / (2 * np.pi))).astype(np.intp) % max(self.phases, 1)
         turns = np.exp(2j * np.pi * steps / self.phases) if self.phases else np.exp(1j * np.angle(w))
         along: NDArray[Any] = w if self.phases == 1 else (w * turns.conj()).real
         chosen = steps
         if self.levels is not None:
-            chosen = np.nanargmin(abs(self.levels - along[:, None]), axis=1)
-            along = self.levels[np.arange(len(w)), chosen]
+            chosen = np.nanargmin(abs(self.levels - along[..., None]), axis=-1)
+            along = self.levels[np.arange(len(self.levels)), chosen]
         indices = {INDEX_OF[name]: steps if name == "phase_bits" else chosen for name in self.fields}
         return along * turns, indices
 

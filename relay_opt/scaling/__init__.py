@@ -14,9 +14,9 @@ from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import units
 from relay_opt.kernels.units import WIDEST_RATIO
 from relay_opt.model.system import System
-from relay_opt.scaling.network import Link, ScaledNetwork, diagonal_root, phases, square
+from relay_opt.scaling.network import Link, ScaledNetwork, Start, diagonal_root, phases, square
 
-__all__ = ["Link", "ScaledNetwork", "scale"]
+__all__ = ["Link", "ScaledNetwork", "Start", "scale"]
 
 _EVERY_RELAY = np.arange(limits.MAX_RELAYS)
 _NO_CAP = 1e120  # stands for a relay that has no limit among others that do

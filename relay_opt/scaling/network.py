@@ -13,9 +13,10 @@ the strongest relay of the neediest link has E|f|² = 1. With only one link, all
 """
 
 import dataclasses
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,9 +62,22 @@ class Link:
             return self.f_root, self.g_root
         return diagonal_root(self.f_var), diagonal_root(self.g_var)
 
+    def raised(self, rise: float) -> "Link":
+        """The same link with a target exp(2·rise) times as high."""
+        fall = math.exp(-rise)
+        root = None if self.f_root is None else self.f_root * fall
+        return dataclasses.replace(self, f=self.f * fall, f_var=self.f_var * fall**2, f_root=root)
+
     def uncorrelated(self) -> "Link":
         """The same link with only the diagonals of its covariances."""
         return dataclasses.replace(self, f_root=None, g_root=None) if self.correlated else self
+
+
+class Start(NamedTuple):
+    """Physical weights that suit a nearby target, with each link's receiver gain if that is known."""
+
+    w: ComplexArray
+    gains: ComplexArray | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -73,6 +87,7 @@ class ScaledNetwork:
     `active` lists the relays of `system` that can affect any receiver. A scaled power of 1 is `unit` in the user's
     units, `to_weights` turns z into w, and `caps` are the active relays' power limits. `columns` counts the entries
     of z. `rows` is set if the solvers of `kernels.single_link` can take the network. A changed copy has none.
+    A method that searches may begin at `start`, and then owes no advice if it fails.
     """
 
     system: System
@@ -82,6 +97,7 @@ class ScaledNetwork:
     caps: RealArray | None
     unit: float
     to_weights: ComplexArray
+    start: Start | None = None
     rows: RealArray | None = field(default=None, init=False)
 
     @property

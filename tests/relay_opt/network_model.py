@@ -74,3 +74,21 @@ def sinrs(fields, w, samples=0, seed=0):
 
 def counted_outages(fields, w, samples=100_000, seed=0):
     return (sinrs(fields, w, samples, seed) <= 1).mean(axis=1)
+
+
+def mixed(seed):
+    """A small network whose relays' error variances range from 0.001 to 0.2."""
+    rng = np.random.default_rng([seed, 17])
+    relays, sources, receivers = int(rng.integers(3, 9)), int(rng.choice([1, 1, 2])), int(rng.integers(2, 4))
+    variances = rng.uniform(0.001, 0.2, relays) if seed % 3 == 0 else 0.001 * 200 ** rng.random(relays)
+    variances = np.where(rng.random(relays) < 0.4, 0.001, variances)
+    direct, outage = rng.choice([0, 0, 0.01]), rng.choice([0.1, 0.01, 0.001])
+    errors = {"f_error_var": variances, "g_error_var": variances}
+    return network(seed, relays, sources, receivers, direct=direct, max_outage=outage, **errors)
+
+
+def surface(seed, elements, receivers, **changes):
+    """A passive surface beside weak direct paths, without a target."""
+    fields = network(seed, elements, 1, receivers, 0.01, 0.3, relay_noise_var=0, relay_gain_limit=1, max_outage=0.01)
+    del fields["snr_target_db"]
+    return fields | changes

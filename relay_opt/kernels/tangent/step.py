@@ -5,18 +5,37 @@
 A step adds δ to z and multiplies each a by exp(−jφ) / (1 + σ). For fixed phases, the slack is then nearly concave in z
 and σ together. The unknowns are each δ's parts along and across its z, and then each link's σ and φ. The Lagrangian's
 quadratic term is Σ diagonal x² + Σ sign (column·x)², with a few columns a link and two more an interferer.
+
+For the highest SNR the aim is another. One more unknown raises all the targets, and the power has a budget.
 """
 
 import cmath
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel, low_rank
+from relay_opt.kernels.tangent.network import Shape
 
 _FLAT = 0.9  # as in `single`
 _WALL = 1e8  # a cap is a spring, this much stiffer than its relay's own curvature
+_RISE_CURVATURE = 0.25  # only bounds the step in the targets, which the constraints then set
+
+
+class Rules(NamedTuple):
+    """What a search may do. If `raising`, it raises the targets within the `budget`, until the rise is `enough`.
+
+    With `fixed_moduli`, each |z| stays at its radius. With `fixed_phases`, each z stays on its line through 0.
+    """
+
+    radii: RealArray
+    raising: bool
+    budget: float
+    enough: float
+    fixed_moduli: bool
+    fixed_phases: bool
 
 
 @kernel
@@ -127,14 +146,16 @@ def _solve_all(diagonal: RealArray, columns: RealArray, signs: RealArray, sides:
 
 
 @kernel
-def _settle_prices(slopes: RealArray, sides: RealArray, slacks: RealArray, ceiling: float, prices: RealArray) -> None:
+def _settle_prices(
+    slopes: RealArray, sides: RealArray, slacks: RealArray, drops: RealArray, ceiling: float, prices: RealArray
+) -> None:
     """The dual of the quadratic program, by projected Gauss-Seidel. Leaves the linearised slacks in `slacks`."""
-    count, size = len(prices), sides.shape[1]
+    count, size = len(slacks), sides.shape[1]
     coupling = np.empty((count, count))
     for k in range(count):
-        slacks[k] -= _dot(slopes[k], sides[count], size) / 2
+        slacks[k] -= (_dot(slopes[k], sides[count], size) + drops[k] / _RISE_CURVATURE) / 2
         for j in range(count):
-            coupling[k, j] = _dot(slopes[k], sides[j], size) / 2
+            coupling[k, j] = (_dot(slopes[k], sides[j], size) + drops[k] * drops[j] / _RISE_CURVATURE) / 2
         slacks[k] += _dot(coupling[k], prices, count)
     for _ in range(2000):
         change = scale = 0.0
@@ -142,7 +163,7 @@ def _settle_prices(slopes: RealArray, sides: RealArray, slacks: RealArray, ceili
             price = min(max(prices[k] - slacks[k] / (coupling[k, k] + 1e-300), 0.0), ceiling)
             move, prices[k] = price - prices[k], price
             change, scale = max(change, move * move * coupling[k, k]), max(scale, price * price * coupling[k, k])
-            for j in range(count):
+            for j in range(count if move else 0):
                 slacks[j] += move * coupling[k, j]
         if change <= 1e-20 * scale:
             break
@@ -153,80 +174,85 @@ def direction(
     z: ComplexArray,
     gains: ComplexArray,
     slacks: RealArray,
-    quantiles: RealArray,
-    gradients: ComplexArray,
-    curvatures: RealArray,
-    rows: ComplexArray,
-    leans: ComplexArray,
-    radii: RealArray,
+    link_drops: RealArray,
+    shape: Shape,
+    rules: Rules,
     turning: float,
     growth: float,
     weights: RealArray,
     cap_prices: RealArray,
 ) -> tuple[RealArray, float, bool]:
-    """The step, the rate at which it changes the power, and whether it meets the linearised constraints.
+    """The step with the rise last, the rate at which it changes the aim, and whether it meets the linear constraints.
 
-    `weights` are the links' multipliers in the Lagrangian. They follow the quadratic program's prices, but fall slowly,
-    lest a link with slack lose its curvature. No price passes `growth` times the top weight, so there is always a step.
-    `weights` and the caps' multipliers `cap_prices` are updated.
+    `weights` are the multipliers in the Lagrangian of the links, and last of the power. They follow the quadratic
+    program's prices, but fall slowly, lest a link with slack lose its curvature. No price passes `growth` times the top
+    weight, so there is always a step. `weights` and the caps' multipliers `cap_prices` are updated.
     """
-    count, relays = len(gains), len(radii)
-    size, rank = 2 * (relays + count), count * (2 * rows.shape[1] + 5)
-    slopes = np.zeros((count, size + 1))  # each slack's gradient, and last its rate as z grows
+    count, relays, radii, raising = len(gains), len(rules.radii), rules.radii, rules.raising
+    size, rank, total = 2 * (relays + count), count * (2 * shape.rows.shape[1] + 5), count + int(raising)
+    slopes = np.zeros((count + 1, size + 1))  # each slack's gradient, and last its rate as z grows; then the budget's
+    moduli, drops, power, top = np.empty(relays), np.zeros(total), 1e-300, 0
     for k in range(count):
         at, strength = 2 * (relays + k), abs(gains[k])
-        _functional(slopes[k], gradients[k], gains[k] / strength, z, relays, at)
+        _functional(slopes[k], shape.gradients[k], gains[k] / strength, z, relays, at)
         slopes[k, size] = -slopes[k, at]
-        slopes[k, at] += quantiles[k] / strength + strength
-    x, left, walled = np.zeros(size), np.empty(count), np.empty(relays, np.bool_)
-    free, diagonal, sides = np.empty(size), np.empty(size), np.empty((count + 1, size))
-    columns, signs, prices, top = np.zeros((rank, size)), np.empty(rank), weights.copy(), 0
-    for k in range(count):
-        top = k if weights[k] > weights[top] else top
-    ceiling = growth * weights[top]
+        slopes[k, at] += shape.quantiles[k] / strength + strength
+        drops[k], top = link_drops[k] if raising else 0.0, k if weights[k] > weights[top] else top
+    x, left, walled = np.zeros(size + 1), np.empty(total), np.empty(relays, np.bool_)
+    free, diagonal, sides = np.empty(size), np.empty(size), np.empty((total + 1, size))
+    columns, signs, prices = np.zeros((rank, size)), np.empty(rank), weights.copy()
+    ceiling = np.inf if raising else growth * weights[top]  # lower targets can always be met
     for i in range(relays):
-        walled[i] = cap_prices[i] > 0
+        moduli[i], walled[i] = abs(z[i]), cap_prices[i] > 0 or rules.fixed_moduli
+        slopes[count, 2 * i], power = -2 * moduli[i], power + moduli[i] * moduli[i]
     rounds, retries, repeats, stale = 0, 0, 0, True
     while rounds < 16 and retries < 5:
         if stale:
             for i in range(relays):
-                free[2 * i], free[2 * i + 1] = 1.0, 1 + (cap_prices[i] / (2 * radii[i]) if cap_prices[i] > 0 else 0.0)
-            _lagrangian(z, gains, curvatures, rows, leans, slopes, weights, turning, free, columns, signs)
-            if len(z) == relays:  # turning every weight, and every gain back, changes nothing
+                bend = cap_prices[i] / (2 * radii[i]) if cap_prices[i] > 0 and radii[i] > 0 else 0.0
+                free[2 * i], free[2 * i + 1] = weights[count], weights[count] + bend
+            _lagrangian(
+                z, gains, shape.curvatures, shape.rows, shape.leans, slopes, weights, turning, free, columns, signs
+            )
+            if len(z) == relays and not rules.fixed_phases:  # turning every weight, and every gain back, is no change
                 free[2 * (relays + top) + 1] *= 1e4
         for i in range(size):
-            diagonal[i], sides[count, i] = free[i], 0.0
-            for k in range(count):
+            diagonal[i], sides[total, i] = free[i], 0.0 if raising else -slopes[count, i]
+            for k in range(total):
                 sides[k, i] = slopes[k, i]
         for i in range(relays):
-            sides[count, 2 * i] = 2 * abs(z[i])
+            wall = _WALL * free[2 * i + 1]
             if walled[i]:
-                diagonal[2 * i] += _WALL * free[2 * i]
-                sides[count, 2 * i] -= 2 * _WALL * free[2 * i] * (radii[i] - abs(z[i]))
+                diagonal[2 * i] += wall
+                sides[total, 2 * i] -= 2 * wall * (radii[i] - moduli[i])
+            if rules.fixed_phases or radii[i] == 0:
+                diagonal[2 * i + 1] += 1e6 * wall
         stale = not _solve_all(diagonal, columns, signs, sides)
         if stale:
             retries += 1
             turning *= 0.8 if retries == 1 else 0.6 if retries == 2 else 0.0
             continue
-        for k in range(count):
-            left[k] = slacks[k]
-        _settle_prices(slopes, sides, left, ceiling, prices)
+        for k in range(total):
+            left[k] = slacks[k] if k < count else min(rules.budget - power, 8 * power)
+        _settle_prices(slopes, sides, left, drops, ceiling, prices)
         for i in range(size):
-            x[i] = -sides[count, i] / 2
-            for k in range(count):
+            x[i] = -sides[total, i] / 2
+            for k in range(total):
                 x[i] += prices[k] * sides[k, i] / 2
+        x[size] = (1 - _dot(drops, prices, total)) / (2 * _RISE_CURVATURE) if raising else 0.0
         rounds, settled = rounds + 1, True
         for i in range(relays):
-            past = x[2 * i] - (radii[i] - abs(z[i]))
-            cap_prices[i] = 2 * _WALL * free[2 * i] * past if walled[i] and past > 0 else 0.0
-            settled, walled[i] = settled and walled[i] == (past > 0), past > 0
-        for k in range(count if settled and repeats < 2 else 0):  # a price far above its weight overshoots
+            past = x[2 * i] - (radii[i] - moduli[i])
+            cap_prices[i] = 2 * _WALL * free[2 * i + 1] * past if walled[i] and past > 0 else 0.0
+            pressed = past > 0 or rules.fixed_moduli
+            settled, walled[i] = settled and walled[i] == pressed, pressed
+        for k in range(total if settled and repeats < 2 else 0):  # a price far above its weight overshoots
             if prices[k] > 3 * weights[k]:
                 weights[k], stale = prices[k] if prices[k] == ceiling else math.sqrt(3 * weights[k] * prices[k]), True
         repeats += stale
         if settled and not stale:
             break
-    rate, highest, met = 0.0, 0.0, True
+    highest, met = 0.0, True
     for k in range(count if rounds else 0):
         for at in range(2 * (relays + k), 2 * (relays + k + 1)):  # a link with slack still gains from a better a
             x[at] += (weights[k] * slopes[k, at] / (2 * free[at])) * (prices[k] == 0)
@@ -234,28 +260,33 @@ def direction(
         highest = max(highest, weights[k])
     for k in range(count):
         weights[k] = max(weights[k], 1e-7 * highest)
-    for i in range(relays):
-        rate += 2 * abs(z[i]) * x[2 * i]
-    return x, rate, met
+    if raising:
+        weights[count] = max(prices[count], 0.25 * weights[count], 1e-9 / power)
+    return x, x[size] if raising else -_dot(slopes[count], x, size), met
 
 
 @kernel
 def move(
-    z: ComplexArray, gains: ComplexArray, x: RealArray, length: float, radii: RealArray
+    z: ComplexArray, gains: ComplexArray, x: RealArray, length: float, rules: Rules
 ) -> tuple[ComplexArray, ComplexArray, float, float]:
-    """The weights, gains and power after up to `length` times the step x, within the caps; and the length taken."""
-    relays = len(radii)
+    """The weights, gains and power after up to `length` times the step x, within the rules; and the length taken."""
+    relays, radii = len(rules.radii), rules.radii
     for k in range(len(gains)):
         stretch, turn = x[2 * (relays + k)], x[2 * (relays + k) + 1]
-        length = min(length, 1 / max(-stretch / 0.8, abs(turn) / 0.8, 1e-300))
+        length = min(length, 0.8 / max(-stretch, abs(turn), abs(x[-1]), 1e-300))
     moved, new_gains, power = z.copy(), gains.copy(), 0.0
     for i in range(relays):
-        size = abs(z[i])
-        moved[i] += length * complex(x[2 * i], x[2 * i + 1]) * (z[i] * (1 / size) if size > 0 else 1 + 0j)
+        size, across = abs(z[i]), 0.0 if rules.fixed_phases else x[2 * i + 1]
+        along = 0.0 if rules.fixed_moduli else x[2 * i]
+        moved[i] += length * complex(along, across) * (z[i] * (1 / size) if size > 0 else 1 + 0j)
         size = abs(moved[i])
         if size > radii[i]:
             moved[i], size = moved[i] * (radii[i] / size), radii[i]
         power += size * size
+    if power > rules.budget:
+        for i in range(relays):
+            moved[i] *= math.sqrt(rules.budget / power)
+        power = rules.budget
     for k in range(len(gains)):
         new_gains[k] *= cmath.rect(1 / (1 + length * x[2 * (relays + k)]), -length * x[2 * (relays + k) + 1])
     return moved, new_gains, power, length

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from relay_opt.inputs.values import RealArray
 from relay_opt.methods import advice
-from relay_opt.methods.base import NETWORK_FIELDS, Outcome
+from relay_opt.methods.base import NETWORK_FIELDS, Outcome, Reach
 from relay_opt.methods.exact import search, single_relay
 from relay_opt.methods.exact.certificate import Tests
 from relay_opt.methods.exact.steering import MOST_ASKED, Design, Family, Steering
@@ -37,8 +37,15 @@ def _solve(network: ScaledNetwork, options: Options) -> Outcome:
         found = _sampled(network, None if proven.w is None else network.scaled(proven.w), options.seed)
         if found is not None:
             w = network.weights(found[0])
-            return Outcome("solved", advice.all_certified(found[1], not w.any()), w, certificates=found[1])
+            return Outcome("solved", advice.all_certified(network, found[1], not w.any()), w, certificates=found[1])
     return dataclasses.replace(proven, message=proven.message.replace(advice.try_another("tangent"), ""))
+
+
+def _highest(network: ScaledNetwork, budget: float, options: Options) -> Reach | None:
+    """Where `tangent` ends, sampling begins."""
+    assert TANGENT.highest is not None
+    reach = TANGENT.highest(network, budget, options)
+    return None if reach is None else reach._replace(final=False)
 
 
 def _sampled(network: ScaledNetwork, proven: NDArray[Any] | None, seed: int) -> _Certified | None:
@@ -110,4 +117,5 @@ EXACT = dataclasses.replace(
     solve=_solve,
     takes=NETWORK_FIELDS,
     compiled=None,
+    highest=_highest,
 )

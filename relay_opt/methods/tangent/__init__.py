@@ -1,5 +1,7 @@
 """`tangent`: a proven design that spends nearly the whole outage budget. docs/tangent.md derives it."""
 
+import math
+
 import numpy as np
 
 from relay_opt import deadline
@@ -10,20 +12,25 @@ from relay_opt.kernels import single_link
 from relay_opt.kernels.tangent import proof
 from relay_opt.kernels.tangent.verdict import tangent
 from relay_opt.methods import advice, impossible
-from relay_opt.methods.base import Compiled, Method, Outcome
+from relay_opt.methods.base import NETWORK_FIELDS, Compiled, Method, Outcome, Reach
 from relay_opt.methods.convex.nominal import NR
-from relay_opt.methods.tangent import search
+from relay_opt.methods.tangent import grid, search
 from relay_opt.methods.tangent.model import rows_of
 from relay_opt.methods.tangent.spectrum import Spectrum
+from relay_opt.model.grid import INDEX_OF
 from relay_opt.options import Options
+from relay_opt.problem import to_db
 from relay_opt.result import Certificate
-from relay_opt.scaling import Link, ScaledNetwork
+from relay_opt.scaling import Link, ScaledNetwork, Start
 
 _TRIES = 4
+_DB_A_RISE = 20 / math.log(10)
 _COMPILED = Compiled(tangent, lambda outage: (outage,), certifies=True)
 
 
 def _solve(network: ScaledNetwork, options: Options) -> Outcome:
+    if network.system.grid is not None:
+        return _search(network, options)
     verdict, w = _COMPILED(network)
     if verdict.status == single_link.SOLVED:
         certificate = Certificate(verdict.bound, 1.0, 0)
@@ -32,37 +39,73 @@ def _solve(network: ScaledNetwork, options: Options) -> Outcome:
 
 
 def _search(network: ScaledNetwork, options: Options) -> Outcome:
-    found = search.find(network, seed=options.seed)
+    found = _find(network, None, options.seed)
     if found is None:
         return _refusal(network, options)
     aimed = allowed = np.array([link.outage for link in network.links])
-    for _ in range(_TRIES):
-        w = network.weights(found.z)
+    for turn in range(_TRIES):
+        w = _weights(network, found.z)
         z = network.scaled(w)
         bounds = np.array([bound(link, z, gain) for link, gain in zip(network.links, found.gains, strict=True)])
         if (bounds <= allowed).all():
             certificates = [Certificate(each, 1.0, 0) for each in bounds.tolist()]
-            message = advice.all_certified(certificates, network.direct and not w.any())
+            message = advice.all_certified(network, certificates, network.direct and not w.any())
             return Outcome("solved", message, w, certificates=certificates)
-        # The search's series is shorter than the proof's. Aim lower by twice what that left out.
+        # The search's series is shorter than the proof's. Aim lower by twice what that left out. With exact channels
+        # only rounding can be the cause, and only a higher target helps.
         aimed = aimed * (allowed / np.maximum(bounds, allowed)) ** 2 * 0.9999
-        found = search.find(network.with_outages(aimed), start=z if w.any() else None, seed=options.seed)
+        harder = network.with_links(link.raised(1e-8 * 100**turn) for link in network.links).with_outages(aimed)
+        harder.start = None
+        found = _find(harder, search.Found(z, found.gains) if w.any() else None, options.seed)
         if found is None:
             return Outcome("no_beamformer", advice.ON_THE_EDGE)
     raise SolverError("The weights that were found failed the check of their outage.")
 
 
+def _find(network: ScaledNetwork, near: search.Found | None, seed: int) -> search.Found | None:
+    if network.system.grid is None:
+        return search.find(network, near, seed=seed)
+    if network.start is not None and network.start.gains is not None:
+        return search.Found(network.scaled(network.start.w), network.start.gains)
+    return grid.find(network, network.system.grid, seed)
+
+
+def _weights(network: ScaledNetwork, z: ComplexArray) -> ComplexArray:
+    """The physical weights, exactly on any grid. There, a relay that reaches no receiver takes its smallest value."""
+    w = network.weights(z)
+    return w if network.system.grid is None else network.system.grid.nearest(w)[0]
+
+
+def _highest(network: ScaledNetwork, budget: float, options: Options) -> Reach | None:
+    system = network.system
+    enough = (limits.SNR_RANGE_DB[1] - to_db(system.goals[0].bare_target)) / _DB_A_RISE
+    if system.grid is None:
+        found = search.highest(network, budget / network.unit, enough, options.seed)
+    else:
+        idle = np.delete(
+            system.received_power * abs(_weights(network, np.zeros(network.columns, complex))) ** 2, network.active
+        ).sum()
+        found = grid.highest(network, system.grid, max(budget - idle, 0.0) / network.unit, enough, options.seed)
+    return (
+        None if found is None else Reach(found.rise * _DB_A_RISE, Start(_weights(network, found.z), found.gains), True)
+    )
+
+
 def bound(link: Link, z: ComplexArray, gain: complex) -> float:
     """A proven bound on the link's outage under scaled weights z. Any `gain` is safe, and a good one is tight."""
+    deadline.check()
     if link.others is None and not link.correlated:
         return proof.certify(rows_of(link), link.f, z, gain, link.outage)[0]
-    deadline.check()
     return Spectrum.of(link, gain * z).bound(abs(gain) ** 2, link.outage)
 
 
 def _refusal(network: ScaledNetwork, options: Options) -> Outcome:
     if (reason := impossible.reason(network)) is not None:
         return Outcome("infeasible", reason)
+    if network.start is not None:
+        return Outcome("no_beamformer", advice.NOT_FOUND)
+    if network.system.grid is not None and search.find(network, seed=options.seed) is not None:
+        return Outcome("no_beamformer", advice.off_the_grid(network))
     if network.single_link and not network.direct:
         free = None if network.caps is None else search.find(network.without_caps())
         hint = (
@@ -79,7 +122,7 @@ def _refusal(network: ScaledNetwork, options: Options) -> Outcome:
 
 def _is_nominally_infeasible(network: ScaledNetwork, options: Options) -> bool:
     """Without errors the outage is 0 or 1, so a proof for `nr` is one for the true outage."""
-    if any(link.uncertain for link in network.links):
+    if network.system.is_band or any(link.uncertain for link in network.links):
         return False
     try:
         NR.check_limits(network.system)
@@ -94,7 +137,9 @@ TANGENT = Method(
     summary="Bounds the true outage through a tangent of the SNR, with a proof, and spends nearly all of max_outage.",
     choose_when="First choice: as safe as m4 and about as fast, on far more channels and with up to 8 dB less power.",
     solve=_solve,
+    takes=(*NETWORK_FIELDS, *INDEX_OF, "subcarriers"),
     compiled=_COMPILED,
+    highest=_highest,
     max_relays_with_covariances=128,
     max_relays_with_direct_path=limits.MAX_RELAYS,
     max_relays_in_networks=256,

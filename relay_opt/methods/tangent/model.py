@@ -1,29 +1,19 @@
 """What the search sees of a network: each link's quantile Q at u = a z, to second order."""
 
+import copy
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from relay_opt import deadline
 from relay_opt.inputs.values import ComplexArray, RealArray
-from relay_opt.kernels.tangent import network, tail
+from relay_opt.kernels.tangent import tail
+from relay_opt.kernels.tangent.network import Links, Shape, measure
+from relay_opt.kernels.tangent.transform import NOISE, G
 from relay_opt.methods.tangent.spectrum import Spectrum
 from relay_opt.scaling import Link, ScaledNetwork
-
-
-class Shape(NamedTuple):
-    """One entry a link. Q(u + du) ≈ quantile + Re(gradient·du) − Σ curvature |du|² − ‖rows @ du‖² + Re(lean·du)².
-
-    Q falls by `give` when the outage is to be e times smaller.
-    """
-
-    quantiles: RealArray
-    gives: RealArray
-    gradients: ComplexArray
-    curvatures: RealArray
-    rows: ComplexArray
-    leans: ComplexArray
 
 
 def rows_of(link: Link) -> RealArray:
@@ -32,35 +22,69 @@ def rows_of(link: Link) -> RealArray:
 
 
 class Model:
-    """The links, stacked. Unless `strict`, interference lacks the κ terms: nearer the truth, and no proof."""
+    """Some `links` of a network, `stacked`. Unless strict, interference lacks the κ terms: truer, but no proof."""
 
     def __init__(self, network: ScaledNetwork, strict: bool) -> None:
-        links = network.links
-        self.network, self.links, self.strict = network, links, strict
-        self.correlated = network.correlated
-        self.outages = np.array([link.outage for link in links])
-        self.rows = np.array([rows_of(link) for link in links])
-        self.f = np.array([link.f for link in links], complex)
-        nobody = np.zeros((0, self.f.shape[1]))
-        self.others = np.array([nobody if link.others is None else link.others for link in links], complex)
-        self.others_var = np.array([nobody if link.others_var is None else link.others_var for link in links])
+        links, nobody = network.links, np.zeros((0, network.columns))
+        self.network, self.links, self.correlated = network, links, network.correlated
+        self.stacked = Links(
+            np.array([(link.g, link.f_var, link.g_var, link.noise) for link in links]),
+            np.array([link.f for link in links], complex),
+            np.array([nobody if link.others is None else link.others for link in links], complex),
+            np.array([nobody if link.others_var is None else link.others_var for link in links]),
+            np.array([link.outage for link in links]),
+            strict,
+        )
 
-    def shape(self, z: ComplexArray, gains: ComplexArray, tolerance: float) -> Shape:
-        """The quantiles at weights z and receiver gains `gains`, to within `tolerance` of each outage."""
+    def among(self, chosen: NDArray[np.intp]) -> "Model":
+        """The model of only the `chosen` links."""
+        part = copy.copy(self)
+        part.links = [self.links[at] for at in chosen]
+        part.stacked = Links._make((*(array[chosen] for array in self.stacked[:-1]), self.stacked.strict))
+        return part
+
+    @property
+    def step_cost(self) -> float:
+        """About the microseconds that a step of the descent takes."""
+        links, others, columns = self.stacked.others.shape
+        if self.correlated:
+            return links * (300 + columns**3 / 25)
+        unknowns, rank = 2 * (columns + links), links * (2 * others + 5)
+        solving = min(unknowns * rank * (rank + links) / 500, unknowns**2 * (rank / 4 + unknowns / 6 + links) / 3000)
+        measuring = links * columns * (1 + others * (0.25 + others / 150))
+        return 50 + measuring + solving * (1 if self.network.caps is None else 3)
+
+    def shape(self, z: ComplexArray, gains: ComplexArray, tolerance: float, rise: float = 0.0) -> Shape:
+        """The quantiles at weights z and receiver gains `gains`, to within `tolerance` of each outage.
+
+        Every target is exp(2·rise) times its own.
+        """
         deadline.check()
         if not self.correlated:
-            data = (self.rows, self.f, self.others, self.others_var, self.outages)
-            return Shape(*network.measure(*data, z, gains, tolerance, self.strict))
-        each = zip(self.links, gains, self.outages, strict=True)
-        shapes = [_correlated(link, gain * z, outage) for link, gain, outage in each]
+            return measure(self.stacked, z, gains, tolerance, rise)
+        each = zip(self.links, gains, self.stacked.outages, strict=True)
+        shapes = [_correlated(link.raised(rise), gain * z, outage) for link, gain, outage in each]
         return Shape(*(np.array(field) for field in zip(*shapes, strict=True)))
+
+    def signals(self, z: ComplexArray) -> ComplexArray:
+        """What each receiver hears of its own source, if the estimates are exact."""
+        return (self.stacked.f * self.stacked.rows[:, G]) @ z
 
     def matched_gains(self, z: ComplexArray) -> ComplexArray:
         """The receiver gains that turn each nominal signal real, and bring all else that is heard to a power of 1."""
-        g, noise = self.rows[:, 0], self.rows[:, 3]
-        unwanted = (noise + self.others_var.sum(axis=1)) @ abs(z) ** 2
-        unwanted += (abs((self.others * g[:, None]) @ z) ** 2).sum(axis=1)
-        return np.exp(-1j * np.angle((self.f * g) @ z)) / np.sqrt(1 + unwanted)
+        rows, _, others, others_var, *_ = self.stacked
+        unwanted = (rows[:, NOISE] + others_var.sum(axis=1)) @ abs(z) ** 2
+        if others.size:
+            unwanted += (abs((others * rows[:, None, G]) @ z) ** 2).sum(axis=1)
+        return np.exp(-1j * np.angle(self.signals(z))) / np.sqrt(1 + unwanted)
+
+
+def better_gains(shape: Shape, z: ComplexArray, gains: ComplexArray) -> ComplexArray:
+    """The receiver gains after one step of Newton's method on Q(a z) − |a|², from the `shape` at `gains`."""
+    squares, along = abs(gains) ** 2, (shape.gradients @ z) * gains
+    bend = 1 + shape.curvatures @ abs(z) ** 2 + (abs(shape.rows @ z) ** 2).sum(axis=1) - abs(shape.leans @ z) ** 2
+    stretch = np.clip(1 + (along.real / (2 * squares) - 1) / bend, 0.25, 4)
+    return gains * stretch * np.exp(-1j * np.clip(along.imag / np.maximum(2 * squares * bend, 2), -0.5, 0.5))
 
 
 def _correlated(link: Link, u: ComplexArray, outage: float) -> tuple[Any, ...]:

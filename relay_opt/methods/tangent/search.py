@@ -1,11 +1,10 @@
-"""The search for the cheapest weights whose every link has Q(a z) ≥ |a|². Nothing that it finds is proven yet.
+"""The search for weights whose every link has Q(a z) ≥ |a|²: the cheapest, or those for the highest targets.
 
 The problem is not convex in the phases at which the receivers hear their sources. So the search descends roughly from
-several sets of phases, and then finishes the best.
+several sets of phases, and then finishes the best. Nothing that it finds is proven yet.
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,108 +12,133 @@ from numpy.typing import NDArray
 
 from relay_opt.inputs.values import ComplexArray
 from relay_opt.kernels.tangent import single
+from relay_opt.kernels.tangent.descent import Point
+from relay_opt.kernels.tangent.step import Rules
 from relay_opt.methods import scaled_weights
 from relay_opt.methods.tangent import starts
-from relay_opt.methods.tangent.descent import Descent
-from relay_opt.methods.tangent.model import Model, rows_of
+from relay_opt.methods.tangent.descent import highest_target, least_power
+from relay_opt.methods.tangent.model import Model, better_gains, rows_of
+from relay_opt.methods.tangent.starts import AnyDescent
 from relay_opt.scaling import ScaledNetwork
 
-_GLANCE, _ROUGH, _FINE = 0.1, 3e-3, 2e-6
-_AIM = 1 - 1e-4  # leaves room for what the proof adds to the outage
+GLANCE, ROUGH, FINE = 0.1, 3e-3, 2e-6
+MOST_STARTS, _BAND_STARTS = 32, 8
 # About the microseconds that all rough descents may take. Counting work, not time, keeps the answers repeatable.
-_WORK = 4e6
+WORK = 4e6
+_AIM = 1 - 1e-4  # leaves room for what the proof adds to the outage
 _NOTHING = 1e-60  # a descent only ever approaches silence, where the power would underflow
+_CLEAR = 0.01  # a rise of the targets that leaves a descent in power room to start
 
 
 class Found(NamedTuple):
-    """Scaled weights, one a column, and the receiver gain a of each link."""
+    """Scaled weights, one a column, and the receiver gain a of each link. They serve targets exp(2·rise) as high."""
 
     z: ComplexArray
-    gains: Sequence[complex]
+    gains: ComplexArray
+    rise: float = 0.0
+
+
+def model_of(network: ScaledNetwork, strict: bool = True) -> Model:
+    """The model that the searches work on."""
+    model = Model(network, strict)
+    model.stacked.outages[:] *= _AIM
+    return model
 
 
 def find(
     network: ScaledNetwork,
-    start: NDArray[Any] | None = None,
+    start: Found | NDArray[Any] | None = None,
     strict: bool = True,
     seed: int = 0,
-    most_starts: int = 32,
+    most_starts: int = MOST_STARTS,
 ) -> Found | None:
     """A local optimum for each link's own `outage`, within the caps, or None if no safe weights were found.
 
-    With scaled weights `start`, the search descends from there alone. Unless `strict`, it leaves out the κ terms.
+    From a `start`, or the network's own, it descends from there alone. Unless `strict`, it leaves out the κ terms.
     """
     if network.single_link and not (network.direct or network.correlated):
-        link = network.link
-        z = np.empty(network.relays, complex)
+        link, z = network.link, np.empty(network.relays, complex)
         gain = single.solve(rows_of(link), link.f, link.outage, z)
         if not gain:
             return None
         if network.caps is None or (scaled_weights.powers(z) <= network.caps * (1 - scaled_weights.INSIDE)).all():
-            return Found(z, (complex(gain),))
-    model = Model(network, strict)
-    model.outages *= _AIM
+            return Found(z, np.array([gain], complex))
+    model = model_of(network, strict)
     if network.direct and (silent := _without_relays(model)) is not None:
         return silent
     if not network.relays:
         return None
 
-    steps = int(_WORK / _step_cost(model))
+    if start is None and network.start is not None:
+        start = network.scaled(network.start.w)
+        start = start if network.start.gains is None else Found(start, network.start.gains)
+    rules, raising = least_power(network), highest_target(network, math.inf, _CLEAR)
     if start is None:
-        phases = starts.free_phases(model)
-        count = min(most_starts, max(1, steps // 25), 1 if phases == 0 else 3 if phases == 1 else 6 * phases)
-        descents = _promising(list(starts.spread(model, count, seed)))
-        for descent in descents:
-            descent.run(_ROUGH, min(60, max(steps // count, 30)))
-        descents.sort(key=_standing)
+        point = _best_of_starts(model, rules, seed, most_starts)
     else:
-        descents = [starts.at(model, start.astype(complex))]
-    rough = descents[0].best
-    point = descents[0].run(_FINE, min(100, max(steps // 2, 15))) or rough
-    if point is None:
+        z, gains = start[:2] if isinstance(start, Found) else (start, None)
+        point = finish(starts.at(model, rules, z, gains))
+    if point.cost == math.inf and most_starts == MOST_STARTS:
+        # Lowering the power from unsafe weights can stall. Raising the targets from lower ones is safe all the way.
+        if start is None:
+            point = _best_of_starts(model, raising, seed, most_starts)
+        else:
+            point = finish(starts.at(model, raising, z, gains))
+        if point.cost > 0:
+            return None
+        point = finish(starts.at(model, rules, point.z, point.gains))
+    if point.cost == math.inf:
         return None
-    return Found(np.where(abs(point.z) < _NOTHING, 0, point.z), point.gains.tolist())
+    return Found(np.where(abs(point.z) < _NOTHING, 0, point.z), point.gains)
 
 
-def _promising(descents: list[Descent]) -> list[Descent]:
-    """Of many descents, the best quarter after a few steps, if those reach safe weights."""
-    if len(descents) < 12:
-        return descents
+def highest(network: ScaledNetwork, budget: float, enough: float, seed: int) -> Found | None:
+    """Weights within the caps and the scaled `budget`, for the highest targets or for a rise that is `enough`."""
+    if not network.relays:
+        return None
+    point = _best_of_starts(model_of(network), highest_target(network, budget, enough), seed, MOST_STARTS)
+    return Found(point.z, point.gains, -point.cost) if point.cost < math.inf else None
+
+
+def finish(descent: AnyDescent) -> Point:
+    """Run `descent` to its end, or as far as the work allows."""
+    rough, steps = descent.point, int(WORK / starts.leading(descent.model).step_cost)
+    fine = descent.run(5 * FINE if descent.rules.raising else FINE, min(100, max(steps // 2, 15)))
+    return fine if fine.cost <= rough.cost else rough
+
+
+def _best_of_starts(model: Model, rules: Rules, seed: int, most_starts: int) -> Point:
+    lead = starts.leading(model)
+    steps, phases = int(WORK / lead.step_cost), starts.free_phases(lead)
+    count = min(most_starts, max(1, steps // 25), 1 if phases == 0 else 3 if phases == 1 else 6 * phases)
+    if lead is not model:
+        count = min(most_starts, max(1, steps // 100), _BAND_STARTS)
+    descents = list(starts.spread(model, lead, rules, count, seed))
+    if count >= 12:  # keep the best quarter after a few steps, if those reach safe weights
+        for descent in descents:
+            descent.run(GLANCE / 30 if rules.raising else GLANCE, 10)
+        descents.sort(key=_standing)
+        descents = descents if descents[count // 4 - 1].point.cost == math.inf else descents[: count // 4]
     for descent in descents:
-        descent.run(_GLANCE, 10)
-    descents.sort(key=_standing)
-    kept = descents[: len(descents) // 4]
-    return descents if kept[-1].best is None else kept
+        if -descent.run(ROUGH / 10 if rules.raising else ROUGH, min(60, max(steps // count, 30))).cost >= rules.enough:
+            return descent.point
+    return finish(min(descents, key=_standing))
 
 
-def _standing(descent: Descent) -> tuple[float, float]:
-    return math.inf if descent.best is None else descent.best.power, descent.shortfall
-
-
-def _step_cost(model: Model) -> float:
-    """About the microseconds that a step takes."""
-    links, others, columns = model.others.shape
-    if model.correlated:
-        return links * (300 + columns**3 / 25)
-    unknowns, rank = 2 * (columns + links), links * (2 * others + 5)
-    solving = min(unknowns * rank * (rank + links) / 500, unknowns**2 * (rank / 4 + unknowns / 6 + links) / 3000)
-    return (
-        50 + links * columns * (1 + others * (0.25 + others / 150)) + solving * (1 if model.network.caps is None else 3)
-    )
+def _standing(descent: AnyDescent) -> tuple[float, float]:
+    return descent.point.cost, descent.point.shortfall
 
 
 def _without_relays(model: Model) -> Found | None:
-    """Silent relays, if the direct paths are enough. Newton's method finds the size of each receiver gain."""
-    z = np.zeros(model.f.shape[1], complex)
+    """Silent relays, if the direct paths are enough."""
+    z = np.zeros(model.network.columns, complex)
     z[-1] = 1
     gains = model.matched_gains(z)
-    sizes, turns = abs(gains), gains / abs(gains)
-    if ((abs(model.f[:, -1]) * sizes <= 0.9) & (model.outages <= 0.5)).any():  # `exact` asks for more than 0.5
+    if ((abs(model.signals(z) * gains) <= 0.9) & (model.stacked.outages <= 0.5)).any():  # `exact` asks for more
         return None
     for _ in range(10):
-        shape = model.shape(z, sizes * turns, 1e-5)
-        if (shape.quantiles > sizes**2 * (1 + 1e-9)).all():
-            return Found(z, (sizes * turns).tolist())
-        bend = 1 + shape.curvatures[:, -1] + (abs(shape.rows[..., -1]) ** 2).sum(axis=1) - abs(shape.leans[:, -1]) ** 2
-        sizes = np.maximum(sizes + ((shape.gradients[:, -1] * turns).real / 2 - sizes) / bend, sizes / 4)
+        shape = model.shape(z, gains, 1e-5)
+        if (shape.quantiles > abs(gains) ** 2 * (1 + 1e-9)).all():
+            return Found(z, gains)
+        gains = better_gains(shape, z, gains)
     return None

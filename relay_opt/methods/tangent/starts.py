@@ -7,9 +7,29 @@ import numpy as np
 
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels.tangent import single
-from relay_opt.kernels.tangent.transform import NOISE, G
+from relay_opt.kernels.tangent.step import Rules
+from relay_opt.kernels.tangent.transform import F_VAR, NOISE, G
+from relay_opt.methods.tangent import band
 from relay_opt.methods.tangent.descent import Descent
 from relay_opt.methods.tangent.model import Model
+
+AnyDescent = Descent | band.BandDescent
+
+_FEW_LINKS = 8  # a band with more has an active set
+_LOWER_TARGETS = (1.0, 2.0, 4.0, 16.0, 1e3)  # as factors on the signal's amplitude
+
+
+def has_active_set(model: Model) -> bool:
+    return model.network.system.is_band and len(model.links) > _FEW_LINKS
+
+
+def leading(model: Model) -> Model:
+    """The links that the starts are made from: in a band, the weakest few that are unlike each other."""
+    if not model.network.system.is_band:
+        return model
+    strengths = np.linalg.norm(model.stacked.f * model.stacked.rows[:, G], axis=1)
+    count = max(_FEW_LINKS, len(model.network.system.goals))
+    return model.among(np.array(band.unlike(model, np.argsort(strengths), count, 0.5)))
 
 
 def free_phases(model: Model) -> int:
@@ -17,40 +37,51 @@ def free_phases(model: Model) -> int:
     return len(model.links) - (not model.network.direct or model.network.single_link)
 
 
-def spread(model: Model, count: int, seed: int) -> Iterator[Descent]:
+def spread(model: Model, lead: Model, rules: Rules, count: int, seed: int) -> Iterator[AnyDescent]:
     """`count` searches, the first in phase with the direct paths. One free phase is stepped round; more are drawn."""
-    (weights, prices), direct, links = _alone(model), model.network.direct, len(model.links)
+    network, (weights, prices), links = model.network, _alone(lead), len(lead.links)
     phases: RealArray
-    if count == 1 or free_phases(model) == 1:
-        phases = np.linspace(0, 2 * np.pi, count, endpoint=False)[:, None] * (np.arange(links) + direct)
+    if count == 1 or (free_phases(lead) == 1 and lead is model):
+        phases = np.linspace(0, 2 * np.pi, count, endpoint=False)[:, None] * (np.arange(links) + network.direct)
     else:
         phases = np.random.default_rng([3, seed]).uniform(0, 2 * np.pi, (count, links))
         phases[0] = 0
-    for turns in np.exp(1j * (phases + (np.angle(model.f[:, -1]) if direct else 0))):
+    for turns in np.exp(1j * (phases + (np.angle(lead.stacked.f[:, -1]) if network.direct else 0))):
         z = turns @ weights
-        z[model.network.relays :] = 1
-        yield Descent(model, z, abs(model.matched_gains(z)) / turns, prices)
+        if rules.raising and (most := min(rules.budget, float(rules.radii @ rules.radii))) < 1e100:
+            z *= math.sqrt(most / (np.vdot(z, z).real + 1e-300))
+        z[network.relays :] = 1
+        if lead is not model or rules.raising:
+            yield at(model, rules, z)
+        else:
+            yield Descent(model, rules, z, abs(model.matched_gains(z)) / turns, prices)
 
 
-def at(model: Model, z: ComplexArray) -> Descent:
+def at(model: Model, rules: Rules, z: ComplexArray, gains: ComplexArray | None = None) -> AnyDescent:
     """A search from given weights."""
-    gains, power = model.matched_gains(z), (abs(z[: model.network.relays]) ** 2).sum()
-    return Descent(model, z, gains, (power + 1e-100) / len(gains) / abs(gains))
+    return (band.BandDescent if has_active_set(model) else Descent)(model, rules, z, gains)
 
 
 def _alone(model: Model) -> tuple[ComplexArray, RealArray]:
     """For each link, about the best weights if it had the relays to itself, and a first price for its slack."""
     relays = model.network.relays
-    weights, prices = np.zeros(model.f.shape, complex), np.zeros(len(model.links))
+    weights, prices = np.zeros(model.stacked.f.shape, complex), np.zeros(len(model.links))
     for number, link in enumerate(model.links):
-        rows, u = np.ascontiguousarray(model.rows[number, :, :relays]), np.zeros(relays)
-        f: RealArray = abs(link.f[:relays])
-        value = single.search(rows, f, link.outage, u)
-        if not value > 0.02:  # too near the edge to be a guide: take a matched filter
-            path, value = f * rows[G], 0.3
-            u = path / (rows[NOISE] + path @ path / relays + 1e-300)
-            u /= u @ path + 1e-300
+        u, value = _comfortable(model.stacked.rows[number, :, :relays], abs(link.f[:relays]), link.outage)
         share = max(0.1, 1 - abs(link.f[-1])) if model.network.direct else 1.0
         weights[number, :relays] = share * u / math.sqrt(value) * np.exp(-1j * np.angle(link.f[:relays]))
         prices[number] = share * (u @ u) / value**1.5
     return weights, np.maximum(prices, 1e-3 * prices.max() + 1e-100)
+
+
+def _comfortable(rows: RealArray, f: RealArray, outage: float) -> tuple[RealArray, float]:
+    """A link's best u and its Q. Weights near the edge of feasibility are no guide, so the target is lowered then."""
+    u = np.zeros(len(f))
+    for boost in _LOWER_TARGETS:
+        boosted = rows.copy()
+        boosted[F_VAR] *= boost**2
+        if (value := single.search(boosted, f * boost, outage, u)) > 0.02:
+            return u * boost, value if boost == 1 else 0.3
+    path = f * rows[G]  # a matched filter
+    u = path / (rows[NOISE] + path @ path / len(f) + 1e-300)
+    return u / (u @ path + 1e-300), 0.3
