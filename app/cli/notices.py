@@ -1,6 +1,7 @@
-"""What the library logs, such as that it is compiling, said on standard error in the command's own voice."""
+"""What the library logs or warns of, said on standard error in the command's own voice."""
 
 import logging
+import warnings
 from collections.abc import Callable
 
 from . import exits
@@ -13,6 +14,8 @@ class Notices(logging.Handler):
         super().__init__(logging.WARNING)
         self._may_speak = may_speak
         logging.getLogger("relay_opt").addHandler(self)
+        self._usual = warnings.showwarning
+        warnings.showwarning = lambda message, *_, **__: exits.say(f"note: {message}")
 
     def emit(self, record: logging.LogRecord) -> None:
         if self._may_speak():
@@ -20,4 +23,5 @@ class Notices(logging.Handler):
 
     def close(self) -> None:
         logging.getLogger("relay_opt").removeHandler(self)
+        warnings.showwarning = self._usual
         super().close()

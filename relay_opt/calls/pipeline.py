@@ -89,9 +89,13 @@ def run(problem: Problem, methods: list[Method], options: Options, start: Start 
             break
     fields = metrics.of_design(problem.system, outcome.w, outcome.certificates)
     seconds = time.perf_counter() - started
+    message = outcome.message if outcome.w is not None else outcome.message + advice.margin_note(network)
+    if not problem.system.plain:
+        notes = [problem.f_error.note, *(hop.error.note for hop in problem.second_hops)]
+        message = " ".join(filter(None, dict.fromkeys((message, *notes))))
     result = Result(
         status=outcome.status,
-        message=outcome.message if outcome.w is not None else outcome.message + advice.margin_note(network),
+        message=message,
         method=method.name,
         guarantee=method.guarantee,
         relaxation=outcome.relaxation,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import limits, values
 from relay_opt.inputs.arrays import numbers
-from relay_opt.inputs.unwrapping import as_array, described
+from relay_opt.inputs.unwrapping import as_array, described, has_parts
 from relay_opt.inputs.values import ComplexArray, RealArray
 
 
@@ -17,7 +17,7 @@ def gains(value: Any, field: str, subcarriers: int, pairs_allowed: bool = False)
     """Subcarriers by relays. With `pairs_allowed`, a subcarrier may have one bare number in place of a list."""
     if value is None:
         raise InvalidInput(field, "is required")
-    if isinstance(value, Mapping) or as_array(value, field) is not None:
+    if isinstance(value, Mapping) or has_parts(value) or as_array(value, field) is not None:
         array = numbers(value, field, complex_allowed=True)
         if array.dtype.kind != "c" and array.ndim > 1 and array.shape[-1] == 2:
             array = array[..., 0] + 1j * array[..., 1]

@@ -7,7 +7,7 @@ import numpy as np
 
 from relay_opt.calls import pipeline
 from relay_opt.errors import InvalidInput
-from relay_opt.inputs import values
+from relay_opt.inputs import alignment, values
 from relay_opt.problem import Problem, field_names
 from relay_opt.recordings import recording
 from relay_opt.recordings.recording import Recording
@@ -53,6 +53,7 @@ def read(given: Mapping[str, Any]) -> Request:
     for name, cause in REFUSED.items():
         if fields.pop(name, False) is not False:
             raise InvalidInput(name, cause)
+    fields |= alignment.aligned(fields, 1)
     frames = recording.read(*(fields.pop(name, None) for name in (*CHANNELS, "delay")))
     for name in ("f_error_var", "g_error_var"):
         if name not in fields:
