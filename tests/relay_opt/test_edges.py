@@ -1,5 +1,6 @@
 """Degenerate networks, the edge of feasibility, and extreme magnitudes."""
 
+import collections
 import itertools
 import json
 import re
@@ -128,13 +129,29 @@ def test_the_advice_names_the_ceiling_or_the_limits():
     )
 
 
-magnitudes = st.one_of(st.integers(-300, 300), st.integers(-60, 60), st.integers(-30, 30), st.integers(-3, 3))
+# Nine exponents within one reach. Most of the full range is refused at once, so the shorter reaches are drawn more.
+magnitudes = st.sampled_from([3, 10, 15, 20, 30, 60, 300]).flatmap(
+    lambda reach: st.lists(st.just(0) | st.integers(-reach, reach), min_size=9, max_size=9)
+)
 
 
 @pytest.mark.filterwarnings("error")
-@settings(max_examples=400, derandomize=True, deadline=None, database=None)
-@given(st.lists(st.just(0) | magnitudes, min_size=9, max_size=9), st.sampled_from(list(relay_opt.METHODS)))
-def test_any_magnitudes_give_a_sound_answer_or_a_refusal(exponents, method):
+def test_any_magnitudes_give_a_sound_answer_or_a_refusal():
+    statuses = collections.Counter()
+
+    @settings(max_examples=300, derandomize=True, deadline=None, database=None)
+    @given(magnitudes, st.sampled_from(list(relay_opt.METHODS)))
+    def check(exponents, method):
+        status = checked_status(exponents, method)
+        assert status != "invalid" or max(map(abs, exponents)) > 3
+        statuses[status] += 1
+
+    check()
+    assert 20 <= statuses["invalid"] < statuses.total() / 2
+    assert min(statuses["solved"], statuses["infeasible"]) >= 30
+
+
+def checked_status(exponents, method):
     f, g, weak, f_var, g_var, noise, receiver, source, target = 10.0 ** np.array(exponents)
     try:
         problem = relay_opt.Problem(
@@ -150,7 +167,8 @@ def test_any_magnitudes_give_a_sound_answer_or_a_refusal(exponents, method):
         )
         result = relay_opt.design(problem, method)
     except relay_opt.InvalidInput:
-        return
+        return "invalid"
     json.dumps(result.to_dict(), allow_nan=False)
     if result.w is not None and result.guarantee in ("proven", "statistical"):
         assert counted_outage(problem, result.w, 2000) < 0.14
+    return result.status

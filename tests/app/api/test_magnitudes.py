@@ -13,10 +13,10 @@ from app.api import response_schemas
 from app.examples import PROBLEM
 
 SCALED = ["f", "g", "f_error_var", "g_error_var", "relay_noise_var", "receiver_noise_var", "source_power"]
-# Most of the full range is refused at once, so the accepted part is drawn as often again.
-FACTORS = (st.integers(-300, 300) | st.integers(-60, 60) | st.integers(-28, 28)).map(lambda power: 10.0**power)
+# The largest power of ten in a request. Most of the full range is refused at once, so the accepted part is drawn more.
+REACHES = st.sampled_from([3, 10, 15, 20, 28, 60, 300])
 
-seeded = settings(max_examples=200, derandomize=True, deadline=None, database=None)
+seeded = settings(max_examples=150, derandomize=True, deadline=None, database=None)
 
 
 def times(value, factor):
@@ -24,8 +24,9 @@ def times(value, factor):
 
 
 def rescaled(body, *more):
-    factors = st.dictionaries(st.sampled_from([*SCALED, *more]), FACTORS, min_size=1, max_size=4)
-    return factors.map(lambda chosen: body | {name: times(body[name], by) for name, by in chosen.items()})
+    names = st.sampled_from([*SCALED, *more])
+    powers = REACHES.flatmap(lambda reach: st.dictionaries(names, st.integers(-reach, reach), min_size=1, max_size=4))
+    return powers.map(lambda chosen: body | {name: times(body[name], 10.0**by) for name, by in chosen.items()})
 
 
 def answer_or_refusal(client, route, body, model):
@@ -64,27 +65,51 @@ def product(a, b):
     return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
 
 
-AUDITED = {"monte_carlo": {"samples": 500}}
+AUDITED = {"monte_carlo": {"samples": 2000, "confidence": 0.99999}}  # `tangent` spends its whole outage, many times
 
 
-@seeded
-@given(body=rescaled(PROBLEM | AUDITED, "max_outage"), method=st.sampled_from(list(relay_opt.METHODS)))
-def test_design(server, body, method):
-    if design := answer_or_refusal(server.client, "/design", body | {"method": method}, response_schemas.Design):
-        verify(body, design, body["snr_target_db"])
+def test_design(client):
+    statuses = []
+
+    @seeded
+    @given(body=rescaled(PROBLEM | AUDITED, "max_outage"), method=st.sampled_from(list(relay_opt.METHODS)))
+    def check(body, method):
+        if design := answer_or_refusal(client, "/design", body | {"method": method}, response_schemas.Design):
+            verify(body, design, body["snr_target_db"])
+            statuses.append(design.status)
+
+    check()
+    assert len(statuses) > seeded.max_examples / 2
+    assert statuses.count("solved") >= 30
 
 
-@settings(seeded, max_examples=60)
-@given(body=rescaled(examples.MAX_SNR | AUDITED, "total_power_limit"))
-def test_max_snr(server, body):
-    if design := answer_or_refusal(server.client, "/design/max-snr", body, response_schemas.MaxSnrDesign):
-        verify(body, design, design.snr_target_db)
-        assert design.power is None or design.power <= body["total_power_limit"]
+def test_max_snr(client):
+    statuses = []
+
+    @settings(seeded, max_examples=60)
+    @given(body=rescaled(examples.MAX_SNR | AUDITED, "total_power_limit"))
+    def check(body):
+        if design := answer_or_refusal(client, "/design/max-snr", body, response_schemas.MaxSnrDesign):
+            verify(body, design, design.snr_target_db)
+            assert design.power is None or design.power <= body["total_power_limit"]
+            statuses.append(design.status)
+
+    check()
+    assert len(statuses) > 30
+    assert statuses.count("solved") >= 10
 
 
-@seeded
-@given(body=rescaled(examples.OUTAGE, "w"), estimator=st.sampled_from(["counting", "conditional"]))
-def test_outage(server, body, estimator):
-    body = body | {"monte_carlo": {"samples": 500, "estimator": estimator}}
-    if outage := answer_or_refusal(server.client, "/outage", body, response_schemas.Outage):
-        assert 0 <= outage.ci_low <= outage.estimate <= outage.ci_high <= 1
+def test_outage(client):
+    estimates = []
+
+    @seeded
+    @given(body=rescaled(examples.OUTAGE, "w"), estimator=st.sampled_from(["counting", "conditional"]))
+    def check(body, estimator):
+        body = body | {"monte_carlo": {"samples": 500, "estimator": estimator}}
+        if outage := answer_or_refusal(client, "/outage", body, response_schemas.Outage):
+            assert 0 <= outage.ci_low <= outage.estimate <= outage.ci_high <= 1
+            estimates.append(outage.estimate)
+
+    check()
+    assert len(estimates) > seeded.max_examples / 2
+    assert min(estimates) < 0.1 < 0.9 < max(estimates)

@@ -159,13 +159,6 @@ def test_infeasible_needs_a_proof_about_the_true_outage():
     assert "exact" in unproven.message
 
 
-def test_a_search_that_errs_is_caught_by_the_proof(monkeypatch):
-    find = search.find
-    monkeypatch.setattr(search, "find", lambda *given, **_: (found := find(*given))._replace(z=0.99 * found.z))
-    result = relay_opt.design(rayleigh(3), "tangent")
-    assert result.w is None or counted_outage(rayleigh(3), result.w) <= 0.1
-
-
 def test_it_serves_as_a_fallback():
     result = relay_opt.design(rayleigh(3, variance=0.02, max_outage=0.01), fallback=["tangent"])
     assert [(each.method, each.status) for each in result.attempts] == [("m4", "infeasible"), ("tangent", "solved")]

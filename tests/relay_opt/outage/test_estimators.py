@@ -90,3 +90,12 @@ def test_a_tally_in_chunks_equals_one_pass():
     for chunk in np.split(samples, [1, 300]):
         tally.add(chunk)
     assert (tally.mean, tally.variance) == pytest.approx((samples.mean(), samples.var(ddof=1)))
+
+
+@pytest.mark.parametrize(("chance", "count"), [(0.5, 2000), (0.05, 2000), (0.01, 100)])
+def test_a_tally_covers_the_mean_even_if_its_samples_miss_a_rare_part(chance, count):
+    """For samples of 0 or 1 the coverage is a sum over the number of ones."""
+    ones = np.arange(count + 1)
+    tallies = [Tally(1.0, count, each / count, each * (1 - each / count)) for each in ones]
+    uncovered = [tally.upper(0.025) < chance for tally in tallies]
+    assert stats.binom.pmf(ones, count, chance) @ uncovered <= 0.025
