@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= build/lowest
 
-.PHONY: run test test-lowest lint bench
+.PHONY: run test test-lowest lint docs bench
 
 run: $(VENV)/.service
 	$(BIN)/relay-opt serve $(ARGS)
@@ -24,6 +24,9 @@ lint: $(VENV)/.development
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.development
+	$(BIN)/mkdocs build --strict --site-dir build/site
 
 bench: $(VENV)/.development
 	$(BIN)/python -m benchmarks.speed $(ARGS)
