@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 
 import relay_opt
 from relay_opt.outage.intervals import Tally, clopper_pearson
@@ -32,10 +32,12 @@ def test_estimates_match_plain_sampling(problem, estimator):
         assert 0.005 < outage.ci_low <= outage.estimate <= outage.ci_high < 0.995
 
 
-@pytest.mark.parametrize(("f_var", "g_var"), [(0.01, 0.01), (0.001, 0.03), (0.02, 0.002)])
-def test_one_in_a_million_is_measured_and_covered(f_var, g_var):
+@pytest.mark.parametrize(
+    ("f_var", "g_var", "w"), [(0.01, 0.01, 0.4015435), (0.001, 0.03, 0.5367738), (0.02, 0.002, 0.46843)]
+)
+def test_one_in_a_million_is_measured_and_covered(f_var, g_var, w):
     problem = rayleigh(0, 1, f=[1], g=[1j], f_error_var=f_var, g_error_var=g_var, snr_target_db=3)
-    w = optimize.brentq(lambda w: np.log(lone_outage(problem, [w]) / 1e-6), 0.25, 3, xtol=1e-6)
+    assert lone_outage(problem, [w]) == pytest.approx(1e-6, rel=1e-4)
     outage = relay_opt.estimate_outage(problem, [w], 100_000, estimator="conditional")
     assert 0.95e-6 < outage.ci_low < 1e-6 < outage.ci_high < 1.05e-6
     runs = [relay_opt.estimate_outage(problem, [w], 500, estimator="conditional", seed=seed) for seed in range(200)]
