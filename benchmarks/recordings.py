@@ -12,6 +12,8 @@ import numpy as np
 
 import relay_opt
 from benchmarks.workload import allocated, duration, figure, heading, row
+from relay_opt.kernels import first_use
+from relay_opt.outage.intervals import clopper_pearson
 from relay_opt.recordings import calibrate, replay
 from tests.relay_opt.fading import LINK, recording, spells
 
@@ -66,7 +68,7 @@ def coverage(count=200, frames=2000):
             runs.append(replay(**recording(seed, frames, 4, renewal / delay), **link, workers=1))
         truth = sum(run.missed for run in runs) / sum(run.served for run in runs)
         blocks = [(run.outage.ci_low, run.outage.ci_high) for run in runs]
-        independent = [relay_opt.outage.intervals.clopper_pearson(run.missed, run.served, 0.95) for run in runs]
+        independent = [clopper_pearson(run.missed, run.served, 0.95) for run in runs]
         covered = [f"{sum(low <= truth <= high for low, high in each)} of {count}" for each in (blocks, independent)]
         row(name, delay, figure(truth), *covered)
 
@@ -79,13 +81,15 @@ def cpu_seconds(function, fields):
 
 def speed(frames):
     heading(f"{frames:,} frames of 4 relays", "design_many", "replay", "Tracked", "calibrate")
-    for method, delay, max_outage in (("tangent", 1, 0.01), ("m4", 1, 0.1)):
-        hops = recording(1, frames, 4, spells(np.random.default_rng(1), frames) / delay)
+    hops, delay = recording(1, frames, 4, spells(np.random.default_rng(1), frames)), 1
+    for method, max_outage in (("tangent", 0.01), ("tangent", 0.1), ("m4", 0.1)):
         link = LINK | hops | {"method": method, "max_outage": max_outage}
-        fitted = link | calibrate(**link | {hop: gains[:5000] for hop, gains in hops.items()}, delay=delay).fields
+        start = link | {hop: gains[:5000] for hop, gains in hops.items()}
+        fitted = link | (fields := calibrate(**start, delay=delay).fields)
+        replay(**start | fields, delay=delay, track=True)  # which loads the kernels
         base = cpu_seconds(relay_opt.design_many, fitted)
         others = ((replay, fitted), (replay, fitted | {"track": True}), (calibrate, link))
-        ratios = [f"{cpu_seconds(function, fields | {'delay': delay}) / base:.1f}×" for function, fields in others]
+        ratios = [f"{cpu_seconds(function, each | {'delay': delay}) / base:.1f}×" for function, each in others]
         row(f"{method}, delay {delay}, ρ = {max_outage}", duration(base), *ratios)
 
 
@@ -93,6 +97,7 @@ def growth(frames):
     heading(f"From {frames // 10:,} to {frames:,} frames", "Time", "Memory")
     links = [LINK | recording(2, count) | {"delay": 1} for count in (frames // 10, frames)]
     tracked = calibrate(**links[0]).fields | {"track": True}
+    replay(**links[0], **tracked)
     for name, function, own in (("Tracked replay", replay, tracked), ("calibrate", calibrate, {})):
         seconds = [cpu_seconds(function, link | own) for link in links]
         peaks = [allocated(lambda fields, call=function: call(**fields, workers=1), link | own)[0] for link in links]
@@ -118,4 +123,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with first_use.interpreting(0):
+        main()

@@ -21,6 +21,7 @@ FIELDS = tuple(name for name in request.FIELDS if name not in request.FITTED)
 _STEPS_A_DB = 10
 _STRIDE = 16  # the steps between two margins at which all served frames are designed
 _LAST_STEP = 25 * _STRIDE
+_STEPS_ABOVE = 5 * _STRIDE  # how far above the chosen margin the outage must hold too
 _UNSERVED, _MET, _MISSED = range(3)
 
 _Outcomes = NDArray[np.int8]
@@ -30,8 +31,8 @@ def calibrate(*, workers: int | None = None, progress: Progress | None = None, *
     """The ageing factors, error variances and SNR margin with which designs keep `max_outage` on a recording.
 
     It takes the arguments of `replay`, without those that it finds and those for tracking. The margin is the least, in
-    steps of 0.1 dB, at and above which missed / served ≤ `max_outage`. Higher margins count for that while they serve
-    at least half as many frames. `progress` counts designs, and their total is not known beforehand.
+    steps of 0.1 dB, at and above which missed / served ≤ `max_outage`. That is checked for the next 8 dB, as far as
+    those margins serve half as many frames. `progress` counts designs, and their total is not known beforehand.
 
     Raises `InvalidInput` if the recording has fewer than 5 / `max_outage` pairs of frames, or if no margin is enough.
     """
@@ -90,7 +91,7 @@ class _Search:
         while True:
             step, served = self._least_step(top), self._served(top)
             settled = not self._counts[top, _MISSED] or served[top] < self._fewest or top == _LAST_STEP
-            if step is not None and (settled or served[top] < served[step] / 2):
+            if step is not None and (settled or served[top] < served[step] / 2 or top >= step + _STEPS_ABOVE):
                 if top:
                     self._replay(step)
                 if self._least_step(top) == step:
@@ -104,7 +105,7 @@ class _Search:
         served = self._served(top)
         too_many = self._counts[: top + 1, _MISSED] / np.maximum(served, 1) > self._allowed
         for step in np.flatnonzero(served >= self._fewest).tolist():
-            if not (too_many & (served >= max(served[step] / 2, self._fewest)))[step:].any():
+            if not (too_many & (served >= max(served[step] / 2, self._fewest)))[step : step + _STEPS_ABOVE + 1].any():
                 return step
         return None
 

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_opt import deadline
 from relay_opt.calls import many
-from relay_opt.calls.many.work import STATUS_OF_VERDICT, Loop
+from relay_opt.calls.many.work import STATUS_OF_VERDICT
 from relay_opt.errors import RelayOptError
-from relay_opt.inputs.values import RealArray
 from relay_opt.kernels.single_link import OPEN, SOLVED
 from relay_opt.model.grid import INDEX_OF
 from relay_opt.recordings.request import CHANNELS, Progress, Request
@@ -36,11 +34,10 @@ class Frames:
             name: value for name, value in request.link.given().items() if name not in CHANNELS
         }
         self._shared |= request.options
-        self._plan = many.plan(**dict(self._shared, **recording.old))
-        self._loop: Loop | None = None
-        self._forward = recording.new["g"].conj() if system.g_convention == "hermitian" else recording.new["g"]
-        self.compiled = self._plan.compiled
-        self.most_at_once = _COMPILED_ENTRIES // recording.relays if self.compiled else _OTHER_PAIRS
+        self.plan = many.plan(**dict(self._shared, **recording.old))
+        self.most_at_once = _COMPILED_ENTRIES // recording.relays if self.plan.compiled else _OTHER_PAIRS
+        self.later_f, g = recording.new["f"], recording.new["g"]
+        self.later_forward = g.conj() if system.g_convention == "hermitian" else g
 
         self.verdicts, self.missed = np.zeros(recording.pairs, np.int8), np.zeros(recording.pairs, bool)
         self.w = np.zeros((recording.pairs, recording.relays), complex)
@@ -54,42 +51,20 @@ class Frames:
         self.margins_db[pairs] = margin_db
         for start in range(0, len(pairs), self.most_at_once):
             some = pairs[start : start + self.most_at_once]
-            self._design_many(some, margin_db)
-            self._judge(some)
+            self.solve(some)
+            self.judge(some)
             self.progress(len(some))
-
-    def design_next(self, part: slice, margins_db: RealArray) -> None:
-        """Design and judge a few pairs in a row, each with its own margin, without the fixed cost of `design_many`."""
-        deadline.check()
-        self.margins_db[part] = margins_db
-        if self.compiled:
-            self._run_loop(part)
-            verdicts = self.verdicts[part]
-            left = (verdicts != SOLVED if len(self._plan.methods) > 1 else verdicts == OPEN).nonzero()[0] + part.start
-        else:
-            left = np.arange(part.start, part.stop)
-        if len(left):
-            self._design_many(left, self.margins_db[left])
-        self._judge(part)
 
     def failures(self) -> dict[int, RelayOptError]:
         """The error of each pair whose latest design failed."""
         return {pair: self._errors[pair] for pair in np.flatnonzero(self.verdicts == OPEN).tolist()}
 
-    def _run_loop(self, part: slice) -> None:
-        if self._loop is None:
-            compiled = self._plan.methods[0].compiled
-            assert compiled is not None
-            self._loop = Loop(self._plan.rows, compiled, np.arange(len(self.w)))
-        self._loop.set_margins(part, self.margins_db[part])
-        self._loop.call(part)()
-        self._loop.reopen_near_limits(part)
-        verdicts, w, _, numbers = self._loop.answers
-        self.verdicts[part], self.w[part], self.power[part] = verdicts[part], w[part], numbers[part, 0]
-
-    def _design_many(self, pairs: Pairs, margins_db: RealArray | float) -> None:
+    def solve(self, pairs: Pairs) -> None:
+        """Design the pairs, each with its own of `margins_db`."""
+        if not len(pairs):
+            return
         fields: dict[str, Any] = {name: gains[pairs] for name, gains in self.request.recording.old.items()}
-        fields["snr_margin_db"] = margins_db
+        fields["snr_margin_db"] = self.margins_db[pairs]
         designs = many.design_many(**self._shared | fields, workers=self._workers)
         self.verdicts[pairs] = (designs.status[:, None] == STATUS_OF_VERDICT).argmax(axis=1)
         self.w[pairs], self.power[pairs] = designs.w, designs.power
@@ -97,9 +72,10 @@ class Frames:
             column[pairs] = getattr(designs, name)
         self._errors |= {int(pairs[row]): error for (row,), error in designs.errors.items()}
 
-    def _judge(self, pairs: Pairs | slice) -> None:
+    def judge(self, pairs: Pairs | slice) -> None:
+        """Work out the SNR that each design gives on its new frame."""
         new = self.request.recording.new
         direct = new["direct"][pairs, None] if "direct" in new else None
         w = np.where(self.verdicts[pairs, None] == SOLVED, self.w[pairs], math.nan)
-        self.snr[pairs] = snr = self._system.sinr(0, w, [new["f"][pairs]], self._forward[pairs], direct)
+        self.snr[pairs] = snr = self._system.sinr(0, w, [self.later_f[pairs]], self.later_forward[pairs], direct)
         self.missed[pairs] = snr <= self._system.goals[0].bare_target

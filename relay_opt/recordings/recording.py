@@ -76,7 +76,7 @@ def read(f: Any, g: Any, direct: Any, delay: Any) -> Recording:
     if not len(times):
         cause = f"leaves no pair of whole frames: {frames - whole.sum()} of the {frames} frames are gaps"
         raise InvalidInput("delay", f"{cause}; record with fewer gaps, or give another delay")
-    old, new = ({name: gains[at] for name, gains in channels.items()} for at in (times, times + delay))
+    old, new = ({name: gains.take(at, axis=0) for name, gains in channels.items()} for at in (times, times + delay))
     return Recording(old, new, times, delay, frames - delay - len(times), tuple(absent))
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from relay_opt import deadline
 from relay_opt.calls.many.work import STATUS_OF_VERDICT
 from relay_opt.errors import InvalidInput
-from relay_opt.inputs import limits, values
+from relay_opt.inputs import values
 from relay_opt.kernels.single_link import SOLVED
 from relay_opt.problem import to_db
 from relay_opt.recordings import request, results
@@ -17,10 +17,9 @@ from relay_opt.recordings.frames import Frames
 from relay_opt.recordings.request import Progress, Request
 from relay_opt.recordings.results import Replay
 from relay_opt.recordings.tracker import MarginTracker, default_step_db, read_step
+from relay_opt.recordings.tracking import track
 
 FIELDS = (*request.FIELDS, "track", "margin_step_db")
-
-_CALL_COST = 5  # the fixed cost of `Frames.design_next`, in compiled designs
 
 
 def replay(*, workers: int | None = None, progress: Progress | None = None, **fields: Any) -> Replay:
@@ -47,7 +46,7 @@ def replay(*, workers: int | None = None, progress: Progress | None = None, **fi
         if tracker is None:
             frames.design(np.arange(asked.recording.pairs), margin_db)
         else:
-            _track(frames, tracker)
+            track(frames, tracker)
     return Replay(
         **results.summary(frames),
         **_rows(frames),
@@ -62,43 +61,14 @@ def plan(fields: dict[str, Any]) -> tuple[Request, MarginTracker | None]:
     """What `replay` would do, once its fields are seen to be valid."""
     values.known_fields(fields, (*FIELDS, *request.REFUSED))
     rest = dict(fields)
-    track, step = rest.pop("track", None), rest.pop("margin_step_db", None)
+    tracked, step = rest.pop("track", None), rest.pop("margin_step_db", None)
     asked = request.read(rest)
-    if track is None or not values.flag(track, "track"):
+    if tracked is None or not values.flag(tracked, "track"):
         if step is not None:
             raise InvalidInput("margin_step_db", "needs track, since the margin is otherwise fixed")
         return asked, None
     step = default_step_db(asked.recording.delay) if step is None else read_step(step, "margin_step_db")
     return asked, MarginTracker(margin_db=asked.link.snr_margin_db or 0.0, step_db=step, max_outage=asked.max_outage)
-
-
-def _track(frames: Frames, tracker: MarginTracker) -> None:
-    """Design the pairs in order, each with the margin that the outcomes known at its time give.
-
-    One call a frame would cost several times the design. So each call also designs some pairs whose margins rest on
-    outcomes still to come, on the guess that those are no misses. Where the guess was wrong, they are designed again.
-    """
-    recording = frames.request.recording
-    # For each pair, how many outcomes are known at its design. For each such number, how many pairs need no more.
-    known = np.searchsorted(recording.times, recording.times - recording.delay, "right")
-    ready = np.searchsorted(known, np.arange(recording.pairs + 1), "right")
-    margins = np.full(recording.pairs + 1, tracker.margin_db)  # after each number of outcomes
-    done = misses = 0
-    while done < recording.pairs:
-        # This many guesses balance the cost of a call against that of the designs which a miss wastes.
-        guesses = int(math.sqrt(2 * _CALL_COST * done / (misses + 1))) if frames.compiled else 0
-        guessed, margin = [], tracker.margin_db
-        for _ in range(min(guesses, recording.pairs - done)):
-            guessed.append(margin := tracker.after(margin, False))
-        margins[done + 1 : done + 1 + len(guessed)] = guessed
-        part = slice(done, min(ready.item(done + len(guessed)), done + frames.most_at_once))
-        frames.design_next(part, np.minimum(margins[known[part]], limits.MAX_MARGIN_DB))
-        outcomes = frames.missed[part].tolist()
-        if True in outcomes:
-            del outcomes[ready.item(done + outcomes.index(True)) - done :]
-        margins[done + 1 : done + 1 + len(outcomes)] = list(map(tracker.update, outcomes))
-        done, misses = done + len(outcomes), misses + sum(outcomes)
-        frames.progress(len(outcomes))
 
 
 def _rows(frames: Frames) -> dict[str, Any]:

@@ -25,12 +25,8 @@ class MarginTracker:
 
     def update(self, missed: bool) -> float:
         """Take one frame's outcome, and return the new margin. A frame that had no design counts as not missed."""
-        self.margin_db = self.after(self.margin_db, values.flag(missed, "missed"))
+        self.margin_db = max(0.0, self.margin_db + self.step_db * (values.flag(missed, "missed") - self.max_outage))
         return self.margin_db
-
-    def after(self, margin_db: float, missed: bool) -> float:
-        """The margin that would follow `margin_db`. This changes nothing."""
-        return max(0.0, margin_db + self.step_db * (missed - self.max_outage))
 
     def __repr__(self) -> str:
         return f"MarginTracker(margin_db={self.margin_db}, step_db={self.step_db}, max_outage={self.max_outage})"

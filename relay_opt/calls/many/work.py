@@ -46,10 +46,7 @@ class Plan(NamedTuple):
 
 
 class Loop:
-    """The arguments of a compiled loop for the `chosen` rows, and the arrays for its `answers`.
-
-    Any part of the rows can be run, and run again with other margins, at little more than the loop's own cost.
-    """
+    """The `arguments` of a compiled loop for the `chosen` rows, which end in the arrays for its `answers`."""
 
     def __init__(self, rows: Rows, compiled: Compiled, chosen: NDArray[np.intp]) -> None:
         def take(name: str) -> Any:
@@ -60,22 +57,15 @@ class Loop:
         link = [f, forward, *map(take, ("f_error_var", "g_error_var", "relay_noise_var"))]
         for array in link:
             array.setflags(write=False)  # as a problem's are, so that the same kernels serve
-        target, margin = take("snr_target"), take("snr_margin_db")
-        self._bare_target = _for_each(from_db, take("snr_target_db")).ravel() if target is None else target
-        self._target = self._bare_target * (1.0 if margin is None else _for_each(from_db, margin).ravel())
-        link += [take("source_power"), take("receiver_noise_var"), self._target]
+        target = take("snr_target")
+        target = _for_each(from_db, take("snr_target_db")).ravel() if target is None else target
+        if (margin := take("snr_margin_db")) is not None:
+            target = target * _for_each(from_db, margin).ravel()
+        link += [take("source_power"), take("receiver_noise_var"), target]
         settings, count = _for_each(compiled.settings, take("max_outage")), len(chosen)
         self.answers = np.empty(count, np.int8), np.zeros_like(forward), np.zeros(forward.shape), np.empty((count, 3))
-        self._loop, self._arguments = LOOPS[compiled.solver], (*link, settings, *self.answers)
+        self.arguments = (*link, settings, *self.answers)
         self._caps = take("relay_power_limit"), take("relay_gain_limit")
-
-    def set_margins(self, part: slice, margins_db: RealArray) -> None:
-        """Replace `snr_margin_db`. NumPy's power function may differ in the last bit from the one `design` uses."""
-        self._target[part] = self._bare_target[part] * list(map(from_db, margins_db.tolist()))
-
-    def call(self, part: slice = slice(None)) -> Callable[[], None]:
-        """The call that fills in `answers`: the verdicts, w, the relays' powers, and the loop's other numbers."""
-        return functools.partial(self._loop, *[array[part] for array in self._arguments])
 
     def reopen_near_limits(self, part: slice = slice(None)) -> None:
         """The loop ignores the relays' limits. One may bind, or be the proof that a search lacks."""
@@ -142,7 +132,7 @@ class Work:
             self._verdicts[rows] = single_link.OPEN
             return rows[:0]
         loop = Loop(self.rows, method.compiled, rows)
-        yield loop.call()
+        yield functools.partial(LOOPS[method.compiled.solver], *loop.arguments)
         loop.reopen_near_limits()
         verdicts, w, relay_powers, numbers = loop.answers
 

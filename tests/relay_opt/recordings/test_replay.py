@@ -59,6 +59,7 @@ def assert_follows(run, rows):
         (400, 7, {"g_convention": "hermitian", "snr_target_db": 16}),
         (300, 3, {"f_ageing": [0.99, 0.98 + 0.1j, 1], "g_ageing": 0.99 - 0.02j}),
         (200, 2, {"method": "m4", "fallback": ["tangent"], "snr_target_db": 17}),
+        (200, 1, {"method": "m4", "snr_target_db": 6, "f_error_var": 0.0005}),
         (80, 2, {"relay_power_limit": 1.5, "snr_target_db": 9}),
     ],
 )
