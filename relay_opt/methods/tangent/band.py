@@ -47,26 +47,27 @@ class BandDescent:
         self._active = np.zeros(0, np.intp)
         self._inner: Descent | None = None
 
-    def run(self, accuracy: float, most_steps: int) -> Point:
-        """Descend on the active links, add the worst of the others, and repeat until none is worse."""
+    def run(self, accuracy: float, most_steps: int, rival: float = math.inf) -> Point:
+        """Descend on the active links, add the worst of the others, and repeat until none is worse.
+
+        More links only cost more, so the search gives up once the active ones cost as much as `rival`.
+        """
         raising, tolerance = self.rules.raising, min(1e-3, max(accuracy, 1e-5))
         # The active links aim a little higher, so that their nearest neighbours are served too.
-        extra, best, failures = max(accuracy, 1e-4), None, 0
+        extra, best, failures = max(accuracy, 1e-4), self.point._replace(cost=math.inf), 0
         for number in range(_ROUNDS):
-            inner = self._next(0.0 if raising else extra)
-            found = inner.run(accuracy, min(most_steps, 12 + 2 * number))
-            point = self._judged(found, tolerance)
-            best = point if best is None or point.cost < best.cost else best
+            found = self._next(0.0 if raising else extra).run(accuracy, min(most_steps, 12 + 2 * number))
+            if number and rival - 3 * accuracy * (1 if raising else rival) < found.cost < math.inf:
+                break
+            point = self._judged(found, tolerance, every=accuracy < 1e-4)
+            best = point if point.cost < best.cost else best
             worst = self._room.min() - self._room[self._active].min()
             failures = failures + 1 if found.cost == math.inf else 0
-            settled = worst > -extra and (raising or point.cost < math.inf)
-            if failures > 1 or (raising and -best.cost >= self.rules.enough):
-                break
-            if settled and (number or most_steps <= 12):
+            settled = number and worst > -extra and point.cost < math.inf
+            if settled or failures > 1 or -best.cost >= self.rules.enough:
                 break
             if number > _ROUNDS // 2 or len(self._active) >= _MOST_ACTIVE:
                 extra += max(-self._room.min(), 0.0)
-        assert best is not None
         self.point = best if best.cost < math.inf else self.point
         return self.point
 
@@ -87,22 +88,27 @@ class BandDescent:
             self._inner.prices[-1], self._inner.cap_prices = before.prices[-1], before.cap_prices
         return self._inner
 
-    def _judged(self, found: Point, tolerance: float) -> Point:
-        """`found` for all the links. This also notes the room that each has."""
-        z, model, raising = found.z, self.model, self.rules.raising
-        gains, rise = model.matched_gains(z), found.rise if raising else 0.0
-        gains[self._active] = found.gains
-        shape = model.shape(z, gains, tolerance, rise)
-        slacks, drops = slacks_of(shape, z, gains)
-        shares = slacks / drops
-        # Only a link that seems to fail, or nearly, is worth a better gain.
-        doubtful = np.flatnonzero(shares < min(shares[self._active].min(), 0) + 1e-3)
-        if len(doubtful):
-            tried = better_gains(shape, z, gains)[doubtful]
-            again, drops = slacks_of(model.among(doubtful).shape(z, tried, tolerance, rise), z, tried)
-            better = again / drops > shares[doubtful]
-            gains[doubtful[better]], shares[doubtful[better]] = tried[better], (again / drops)[better]
-        self._room = -np.log1p(-np.minimum(np.nan_to_num(shares, nan=-1e6), 0.9))
+    def _judged(self, found: Point, tolerance: float, every: bool) -> Point:
+        """`found` for all the links. This also notes the room that each has.
+
+        Unless it is to measure `every` link, it trusts those whose nominal SNR is above that of all the active ones.
+        """
+        z, raising, active = found.z, self.rules.raising, self._active
+        gains, rise = self.model.matched_gains(z), found.rise if raising else 0.0
+        nominal = abs(self.model.signals(z) * gains)
+        gains[active], shares = found.gains, np.full(len(gains), -math.inf)
+        doubtful = np.arange(len(gains)) if every else np.flatnonzero(nominal <= nominal[active].max())
+        tried, shares[np.setdiff1d(np.arange(len(gains)), doubtful)] = gains[doubtful], 0.5
+        for _ in range(2):  # only a link that seems to fail, or nearly, is worth a better gain
+            shape = self.model.among(doubtful).shape(z, tried, tolerance, rise)
+            found_shares = np.divide(*slacks_of(shape, z, tried))
+            better = found_shares > shares[doubtful]
+            gains[doubtful[better]], shares[doubtful[better]] = tried[better], found_shares[better]
+            near = abs(shares[doubtful] - min(shares[active].min(), 0) + _SPARE) < _SPARE + 1e-3
+            if not near.any():
+                break
+            doubtful, tried = doubtful[near], better_gains(shape, z, tried)[near]
+        self._room = -np.log1p(-shares.clip(-1e6, 0.9))
         least = float(self._room.min())
         cost = found.power if least >= 0 else math.inf
         if raising:

@@ -65,8 +65,8 @@ class Descent:
         self.cap_prices = np.zeros(len(rules.radii))
         self.point = Point(z, gains, rise, power, math.inf, math.inf)
 
-    def run(self, accuracy: float, most_steps: int) -> Point:
-        """Descend until the cost is within about `accuracy` of a local optimum."""
+    def run(self, accuracy: float, most_steps: int, rival: float = math.inf) -> Point:
+        """Descend until the cost is within about `accuracy` of a local optimum. `rival` matters only in a band."""
         deadline.check()
         state = (self.point, self.rules, self.prices, self.cap_prices, accuracy, most_steps, self._fresh)
         short = self.model.step_cost < _SHORT_STEP

@@ -22,7 +22,7 @@ from relay_opt.methods.tangent.starts import AnyDescent
 from relay_opt.scaling import ScaledNetwork
 
 GLANCE, ROUGH, FINE = 0.1, 3e-3, 2e-6
-MOST_STARTS, _BAND_STARTS = 32, 8
+MOST_STARTS, _BAND_STARTS = 32, 6
 # About the microseconds that all rough descents may take. Counting work, not time, keeps the answers repeatable.
 WORK = 4e6
 _AIM = 1 - 1e-4  # leaves room for what the proof adds to the outage
@@ -104,7 +104,7 @@ def finish(descent: AnyDescent) -> Point:
     """Run `descent` to its end, or as far as the work allows."""
     rough, steps = descent.point, int(WORK / starts.leading(descent.model).step_cost)
     fine = descent.run(5 * FINE if descent.rules.raising else FINE, min(100, max(steps // 2, 15)))
-    return fine if fine.cost <= rough.cost else rough
+    return fine if fine.cost <= rough.cost or starts.has_active_set(descent.model) else rough
 
 
 def _best_of_starts(model: Model, rules: Rules, seed: int, most_starts: int) -> Point:
@@ -119,9 +119,12 @@ def _best_of_starts(model: Model, rules: Rules, seed: int, most_starts: int) -> 
             descent.run(GLANCE / 30 if rules.raising else GLANCE, 10)
         descents.sort(key=_standing)
         descents = descents if descents[count // 4 - 1].point.cost == math.inf else descents[: count // 4]
+    rival = math.inf
     for descent in descents:
-        if -descent.run(ROUGH / 10 if rules.raising else ROUGH, min(60, max(steps // count, 30))).cost >= rules.enough:
-            return descent.point
+        point = descent.run(ROUGH / 10 if rules.raising else ROUGH, min(60, max(steps // count, 30)), rival)
+        if -point.cost >= rules.enough:
+            return point
+        rival = min(rival, point.cost)
     return finish(min(descents, key=_standing))
 
 
