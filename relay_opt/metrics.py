@@ -29,10 +29,7 @@ def of_design(system: System, w: ComplexArray | None, certificates: Sequence[Cer
     fields: dict[str, Any] = {"w": w, "power": power, "relay_powers": relay_powers}
     limits = system.relay_power_limit, system.relay_gain_limit
     if system.grid is not None:
-        on_grid, indices = system.grid.nearest(w)
-        if not (abs(on_grid - w) <= (grid.ROUNDING - 1) * abs(w)).all():
-            raise SolverError("The weights that were found failed the check against their grid.")
-        fields |= indices
+        fields |= grid_indices(system.grid, w)
         limits = _loosened(limits[0], grid.ROUNDING**4), _loosened(limits[1], grid.ROUNDING**2)
     sound = (0 < power < math.inf or (system.has_direct_path and not power)) and sum(snrs) < math.inf
     if not sound or past_limits(w, relay_powers, *limits):
@@ -48,6 +45,14 @@ def of_design(system: System, w: ComplexArray | None, certificates: Sequence[Cer
     riskiest = worst_off(system, certificates or [None] * len(snrs), [each.outage_upper_bound for each in certificates])
     listed = {name: tuple(map(Reception, weakest.by[name], riskiest.by[name])) for name in weakest.by}
     return fields | {"nominal_snr_db": weakest.overall, "certificate": riskiest.overall} | listed
+
+
+def grid_indices(allowed: grid.Grid, w: ComplexArray) -> grid.Indices:
+    """The indices of weights that must lie on their grid."""
+    on_grid, indices = allowed.nearest(w)
+    if not (abs(on_grid - w) <= (grid.ROUNDING - 1) * abs(w)).all():
+        raise SolverError("The weights that were found failed the check against their grid.")
+    return indices
 
 
 def past_limits(w: ComplexArray, relay_powers: RealArray, power: RealArray | None, gain: RealArray | None) -> Any:

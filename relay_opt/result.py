@@ -150,6 +150,20 @@ class MaxSnrResult(Result):
 
 
 @dataclass(frozen=True, eq=False)
+class DownlinkResult(Result):
+    """A design for a source with several antennas, which sends `precoder` @ s for streams s of unit power.
+
+    `precoder` is antennas by receivers, and `source_power` is its squared norm. Both are None unless `solved`.
+    `infeasible` is proven for every precoder and w. `power` and `relay_powers` are the relays', as in any `Result`,
+    and None with `cascaded` channels.
+    """
+
+    precoder: ComplexArray | None = None
+    source_power: float | None = None
+    source_power_db: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Designs:
     """The designs for an array of channels. `w` and `relay_powers` have the shape (..., L), and the others (...).
 

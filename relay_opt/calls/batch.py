@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from relay_opt.calls.pipeline import DEFAULT_METHOD, design
+from relay_opt.downlink import Downlink, design_downlink
 from relay_opt.errors import InvalidInput, RelayOptError
 from relay_opt.inputs import values
 from relay_opt.problem import Problem
@@ -12,7 +13,7 @@ from relay_opt.result import Result
 
 
 def design_batch(
-    problems: Iterable[Problem | Mapping[str, Any]],
+    problems: Iterable[Problem | Downlink | Mapping[str, Any]],
     method: str = DEFAULT_METHOD,
     *,
     executor: Executor | None = None,
@@ -21,8 +22,9 @@ def design_batch(
 ) -> list[Result | RelayOptError]:
     """`design` for each problem, in order. An item that fails has its error in its place, and harms no other.
 
-    An item is a `Problem` or a mapping of its fields. With an `executor`, such as a `ProcessPoolExecutor` or Dask's
-    `client.get_executor()`, chunks of `chunk_size` items run on its workers. `options` apply to each item.
+    An item is a `Problem`, a mapping of its fields, or a `Downlink`. With an `executor`, such as a
+    `ProcessPoolExecutor` or Dask's `client.get_executor()`, chunks of `chunk_size` items run on its workers. `options`
+    apply to each item.
     """
     items, size = list(problems), values.integer(chunk_size, "chunk_size", 1, 1_000_000)
     if executor is None:
@@ -37,9 +39,12 @@ def _design_each(items: Sequence[Any], method: str, options: dict[str, Any]) -> 
     answers: list[Result | RelayOptError] = []
     for item in items:
         try:
-            if not isinstance(item, Problem | Mapping):
-                raise InvalidInput("problem", "must be a relay_opt.Problem, or a mapping of its fields")
-            answers.append(design(item if isinstance(item, Problem) else Problem.read(item), method, **options))
+            if isinstance(item, Downlink):
+                answers.append(design_downlink(item, method, **options))
+            elif isinstance(item, Problem | Mapping):
+                answers.append(design(item if isinstance(item, Problem) else Problem.read(item), method, **options))
+            else:
+                raise InvalidInput("problem", "must be a relay_opt.Problem, a mapping of its fields, or a Downlink")
         except RelayOptError as error:
             answers.append(error)
     return answers

@@ -13,8 +13,13 @@ from relay_opt.inputs.unwrapping import as_array, described, has_parts
 from relay_opt.inputs.values import ComplexArray, RealArray
 
 
-def gains(value: Any, field: str, subcarriers: int, pairs_allowed: bool = False) -> ComplexArray:
-    """Subcarriers by relays. With `pairs_allowed`, a subcarrier may have one bare number in place of a list."""
+def gains(
+    value: Any, field: str, subcarriers: int | None, pairs_allowed: bool = False, axis: str = "subcarrier"
+) -> ComplexArray:
+    """Subcarriers by relays. With `pairs_allowed`, a subcarrier may have one bare number in place of a list.
+
+    Any other complex matrix is read likewise: `axis` says what a row is, and a count of None takes any number of rows.
+    """
     if value is None:
         raise InvalidInput(field, "is required")
     if isinstance(value, Mapping) or has_parts(value) or as_array(value, field) is not None:
@@ -22,22 +27,26 @@ def gains(value: Any, field: str, subcarriers: int, pairs_allowed: bool = False)
         if array.dtype.kind != "c" and array.ndim > 1 and array.shape[-1] == 2:
             array = array[..., 0] + 1j * array[..., 1]
         array = array[:, None] if pairs_allowed and array.ndim == 1 else array
-        if array.ndim != 2 or len(array) != subcarriers:
-            raise _wrong_axis(field, subcarriers, array)
+        if array.ndim != 2 or not _has_rows(array, subcarriers):
+            raise _wrong_axis(field, subcarriers, axis, array)
         if 0 < array.shape[1] <= limits.MAX_RELAYS and _within(abs(array), *limits.GAIN_RANGE):
             return _frozen(array, complex)
         value = list(array)
-    elif not isinstance(value, list | tuple) or len(value) != subcarriers or values.is_pair(value):
-        raise _wrong_axis(field, subcarriers, value)
+    elif not isinstance(value, list | tuple) or not _has_rows(value, subcarriers) or values.is_pair(value):
+        raise _wrong_axis(field, subcarriers, axis, value)
 
     def read(row: Any) -> ComplexArray:
         if values.is_pair(row) or isinstance(row, int | float | complex | str | np.number):
             if not pairs_allowed:
-                raise InvalidInput(field, "is one number, where a subcarrier's list of gains belongs")
+                raise InvalidInput(field, f"is one number, where a {axis}'s list of gains belongs")
             row = [row]
         return values.complex_vector(row, field)
 
-    return _rows(value, field, read)
+    return _rows(value, field, read, axis)
+
+
+def _has_rows(value: Any, count: int | None) -> bool:
+    return 0 < len(value) <= limits.MAX_RELAYS if count is None else len(value) == count
 
 
 def variances(value: Any, field: str, subcarriers: int, count: int) -> RealArray:
@@ -62,7 +71,9 @@ def _bare(row: Any) -> Any:
     return row[0] if isinstance(row, list | tuple) and len(row) == 1 else row
 
 
-def _rows(items: list[Any] | tuple[Any, ...], field: str, read: Callable[[Any], NDArray[Any]]) -> NDArray[Any]:
+def _rows(
+    items: list[Any] | tuple[Any, ...], field: str, read: Callable[[Any], NDArray[Any]], axis: str = "subcarrier"
+) -> NDArray[Any]:
     """What `read` makes of each subcarrier's item, with the subcarrier in the path of any complaint."""
     rows: list[NDArray[Any]] = []
     for at, item in enumerate(items):
@@ -71,7 +82,7 @@ def _rows(items: list[Any] | tuple[Any, ...], field: str, read: Callable[[Any], 
         except InvalidInput as error:
             raise InvalidInput((field, at, *error.path[1:]), error.cause) from None
         if len(rows[at]) != len(rows[0]):
-            raise InvalidInput((field, at), f"has {len(rows[at])} entries, but the first subcarrier has {len(rows[0])}")
+            raise InvalidInput((field, at), f"has {len(rows[at])} entries, but the first {axis} has {len(rows[0])}")
         check_size(len(items), 1, len(rows[0]))
     return _frozen(rows, rows[0].dtype)
 
@@ -83,8 +94,10 @@ def check_size(subcarriers: int, nodes: int, relays: int) -> None:
         raise InvalidInput("subcarriers", cause)
 
 
-def _wrong_axis(field: str, subcarriers: int, value: Any) -> InvalidInput:
-    cause = f"must have a leading axis of {subcarriers} subcarriers, with the complex gains of each"
+def _wrong_axis(field: str, count: int | None, axis: str, value: Any) -> InvalidInput:
+    cause = (
+        f"must have a leading axis of {count or f'1 to {limits.MAX_RELAYS}'} {axis}s, with the complex gains of each"
+    )
     return InvalidInput(field, f"{cause}; got {described(value)}")
 
 

@@ -1,10 +1,10 @@
 """Sources and receivers: as the user gives them, and the reader of each of their fields."""
 
 import dataclasses
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -52,10 +52,7 @@ class Receiver:
     snr_margin_db: float | None = None
 
 
-Node = TypeVar("Node", Source, Receiver)
-
-
-def read_list(given: Any, field: str, kind: type[Node], most: int) -> list[Fields]:
+def read_list(given: Any, field: str, kind: type[Any], most: int) -> list[Fields]:
     """The fields of each item of `sources` or `receivers`. A bare item is a list of one."""
     items = [given] if isinstance(given, kind | Mapping) else given
     if not isinstance(items, list | tuple):
@@ -195,12 +192,12 @@ def direct_gains(own: Fields, sources: int, band: int | None = None) -> ComplexA
     return gains
 
 
-def for_sources(reader: Any, *arguments: Any) -> Any:
-    """Use a reader of per-relay fields for a per-source one."""
+def for_sources(reader: Any, *arguments: Any, noun: str = "source") -> Any:
+    """Use a reader of per-relay fields for one that has an entry a source, or one for each `noun`."""
     try:
         return reader(*arguments)
     except InvalidInput as error:
-        raise InvalidInput(error.path, error.cause.replace("relay", "source")) from None
+        raise InvalidInput(error.path, error.cause.replace("relay", noun).replace("a antenna", "an antenna")) from None
 
 
 def not_exactly_one(first: str, second: str, given: str = "neither was") -> InvalidInput:
@@ -211,3 +208,31 @@ def missing(name: str) -> InvalidInput:
     """The complaint about a field that neither a node nor its network gives."""
     pair = next((pair for pair in ALTERNATIVES if name in pair), None)
     return InvalidInput(name, "is required") if pair is None else not_exactly_one(*pair)
+
+
+def aged(estimate: ComplexArray, factors: ComplexArray | None) -> ComplexArray:
+    """The channel in use, as predicted from its `estimate`."""
+    if factors is None:
+        return estimate
+    predicted = estimate * factors
+    predicted.setflags(write=False)
+    return predicted
+
+
+def refuse_without_path(own: Fields, has_path: bool) -> None:
+    """Refuse an error or an ageing of a direct path that does not exist."""
+    if has_path:
+        return
+    if own["direct_error_var"] is not None and own["direct_error_var"].any():
+        raise InvalidInput("direct_error_var", "needs direct; for a path that is all error, give it gains of 0")
+    if own["direct_ageing"] is not None and (own["direct_ageing"] != 1).any():
+        raise InvalidInput("direct_ageing", "needs direct, whose gains it multiplies")
+
+
+@contextmanager
+def within(field: str, at: int) -> Iterator[None]:
+    """Place a complaint under one item of a list."""
+    try:
+        yield
+    except InvalidInput as error:
+        raise (error if error.path == ("subcarriers",) else error.within(field, at)) from None

@@ -17,7 +17,7 @@ from relay_opt.problem import Problem
 from relay_opt.result import Outage
 
 # Each use of a request's seed has its own stream, so that an audit never sees the draws behind a design.
-_AUDIT_STREAM = 1
+AUDIT_STREAM = 1
 
 
 def estimate_outage(
@@ -56,7 +56,7 @@ def audit(problem: Problem, w: ComplexArray, monte_carlo: MonteCarlo, seed: int)
     world = monte_carlo.world(problem).system.without_margin()
     samples, confidence = monte_carlo.samples, monte_carlo.confidence
     _refuse_overflow(world, w)
-    rng = np.random.default_rng([_AUDIT_STREAM, seed])
+    rng = np.random.default_rng([AUDIT_STREAM, seed])
     if monte_carlo.estimator == "counting":
         counts = counting.count_misses(world, w, samples, rng)
         found = [(misses / samples, *intervals.clopper_pearson(misses, samples, confidence)) for misses in counts]

@@ -6,7 +6,7 @@ from relay_opt import deadline
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.model.system import System
 
-_GAINS_AT_ONCE = 16_384  # keeps the arrays in the processor's cache
+GAINS_AT_ONCE = 16_384  # keeps the arrays in the processor's cache
 
 
 def count_misses(system: System, w: ComplexArray, samples: int, rng: np.random.Generator) -> list[int]:
@@ -14,7 +14,7 @@ def count_misses(system: System, w: ComplexArray, samples: int, rng: np.random.G
     if system.subcarriers is not None and system.is_band:
         each = [count_misses(system.at(at), w, samples, rng) for at in range(system.subcarriers)]
         return np.transpose(each).ravel().tolist()
-    chunk, misses = max(16, _GAINS_AT_ONCE // system.relays), [0] * len(system.goals)
+    chunk, misses = max(16, GAINS_AT_ONCE // system.relays), [0] * len(system.goals)
     for done in range(0, samples, chunk):
         size = min(chunk, samples - done)
         f = [draw(hop.f, hop.error.variance, hop.error.root, size, rng) for hop in system.first_hops]

@@ -55,6 +55,14 @@ class Spectrum:
             nominal, size = nominal - np.vdot(mean, mean).real, size + reach @ (abs(mean) + ROUNDING * reach)
             spread += scatter @ (scatter + reach) + count * r
 
+        return cls.of_form(nominal, form, slope, size, spread)
+
+    @classmethod
+    def of_form(cls, nominal: float, form: ComplexArray, slope: ComplexArray, size: float, spread: float) -> "Spectrum":
+        """X = nominal − ξᴴ form ξ − 2 Re(slopeᴴ ξ), with ξ ~ CN(0, I).
+
+        For the allowance for rounding, `size` bounds the terms of `nominal`, and `spread` those of `form` and `slope`.
+        """
         felt = form.any(axis=0) | (slope != 0)  # exact channels add nothing but work
         with failing_as("An eigendecomposition"):
             eigenvalues, part = np.linalg.eigh(form[np.ix_(felt, felt)])

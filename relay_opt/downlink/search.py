@@ -1,0 +1,132 @@
+"""The search for the least source power: many starts, then the best of them in earnest, then the proof."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from relay_opt.downlink import descent, proof, rounding
+from relay_opt.downlink.constraints import Constraints
+from relay_opt.downlink.descent import Freedom, Points
+from relay_opt.downlink.system import DownlinkSystem, square
+from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.kernels.tangent import tail
+from relay_opt.model.grid import ROUNDING
+
+_STARTS_STREAM = 2  # of the request's seed, apart from the audit's
+_HOPELESS = 1e5  # a multiplier at which 1% more of a target would take far more than 100 dB
+
+
+class Found(NamedTuple):
+    """A design in the user's units that is within the relays' limits, and each receiver's proven outage."""
+
+    w: ComplexArray
+    precoder: ComplexArray
+    bounds: list[float]
+
+
+def find(system: DownlinkSystem, seed: int, starts: int | None = None) -> Found | None:
+    """The best design that the search can prove. Work is counted and not timed, so the answer is repeatable."""
+    with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
+        model = Constraints(system)
+        freedom = rounding.relaxed(system)
+        size = model.receivers * (model.relays + model.antennas) * (model.receivers if model.uncertain_g else 1)
+        starts = starts or int(np.clip(8000 // size, 4, 12))
+        points = _starts(model, freedom, starts, np.random.default_rng([_STARTS_STREAM, seed]))
+        points = descent.descend(model, points, freedom, 3, 12)
+        if model.relays > 16 or system.grid is not None:
+            points = descent.descend(model, points, freedom, 4, 25)
+        points = descent.descend(model, points, freedom, 5, 15 if model.relays <= 16 else 40)
+        if rounding.is_discrete(system):
+            _calibrate(model, points.best(1))
+            points, freedom = rounding.onto_grid(model, points, freedom)
+        for at in range(min(starts, 3)):
+            point = _refine(model, points.best(at + 1).pick([at]), freedom)
+            if point is not None and (found := _prove(model, point)) is not None:
+                return found
+    return None
+
+
+def _starts(model: Constraints, freedom: Freedom, count: int, rng: np.random.Generator) -> Points:
+    """Random phases. Where they can, the gains keep the relays' noise moderate and their power within the limits."""
+    turns = np.exp(2j * np.pi * rng.random((count, model.relays)))
+    quiet = np.minimum(0.95, np.sqrt(10 / (model.relays * (model.leak + model.leak_var).max(axis=0))))
+    moduli = np.where(freedom.modulus, quiet * np.where(np.arange(count) % 4 == 3, 0.3, 1)[:, None], 1)
+    points = descent.start(model, moduli * turns)
+    if np.isfinite(model.system.relay_power_limit).any():
+        moduli = np.where(freedom.modulus, np.fmin(moduli, descent.load(model, points.precoder) ** -0.5), 1)
+        points = descent.start(model, moduli * turns)
+    return points
+
+
+def _refine(model: Constraints, point: Points, freedom: Freedom) -> Points | None:
+    """Rounds on one point until they gain no more, or None if its constraints are out of reach."""
+    stiffness = 8.0
+    for at in range(16):
+        if not (np.isfinite(point.cost[0]) and point.prices.max() < _HOPELESS):
+            return None
+        if at in (0, 1, 2, 4, 7, 11):
+            _calibrate(model, point)
+        before, point = point.cost[0], descent.descend(model, point, freedom, stiffness, 20 + 10 * min(at, 4))
+        stiffness = min(2 * stiffness, 200.0) if point.violation[0] > 1e-3 else stiffness
+        if abs(point.cost[0] - before) < 2e-3 and point.violation[0] < 1e-3:
+            break
+    return point
+
+
+def _in_users_units(model: Constraints, point: Points) -> tuple[ComplexArray, ComplexArray]:
+    return point.w[0] * model.system.largest, point.precoder[0] * model.unit
+
+
+def _judge(
+    system: DownlinkSystem, w: ComplexArray, precoder: ComplexArray, tuning: RealArray
+) -> tuple[list[float], RealArray]:
+    """Each receiver's proven outage, and the excess of `Constraints` with the proof's quantile in place of its own."""
+    bounds, shortfalls = [], []
+    for at, outage in enumerate(system.outages.tolist()):
+        form = proof.spectrum(system, at, w, precoder, tuning[at])
+        bound, enough = tail.bound(form.eigenvalues, form.pulls, form.nominal, outage)
+        bounds.append(bound)
+        shortfalls.append(enough - form.nominal)
+    return bounds, np.log1p(shortfalls / (2 * np.exp(tuning[:, 0])))
+
+
+def _calibrate(model: Constraints, point: Points) -> None:
+    """Make the search's quantiles those of the proof at `point`."""
+    if not np.isfinite(point.cost[0]):
+        return
+    own = model(point.w, model.rows(point.w), point.precoder, point.tuning)
+    _, proven = _judge(model.system, *_in_users_units(model, point), point.tuning[0])
+    gaps = 2 * np.exp(point.tuning[0, :, 0]) * (np.exp(proven) - np.exp(own.excess[0]))
+    model.deviations += np.where(own.deviation[0] > 1e-6, np.nan_to_num(gaps / own.deviation[0]), 0).clip(-1, 3)
+
+
+def _prove(model: Constraints, point: Points) -> Found | None:
+    """Set each stream's power, by Newton's method, so that the proof just holds for the weights that are returned."""
+    system, margin, best = model.system, 2e-6, None
+    unit = np.where(system.largest > 0, system.largest, 1)
+    w, precoder = _in_users_units(model, point)
+    w = w if system.grid is None else system.grid.nearest(w)[0]
+    trimmed = system.grid is None or system.grid.levels is None
+    nudges = np.exp(1e-6 * np.vstack([np.zeros(model.receivers), model.own]))[:, None]
+    for at in range(10):
+        weights = np.tile(w, (len(nudges), 1))
+        if trimmed:
+            most = np.fmin(system.largest, np.sqrt(system.relay_power_limit / system.received_power(precoder * nudges)))
+            weights *= np.fmin(1, most * (1 - 1e-14) / abs(w))
+        final = weights[0] if system.grid is None else system.grid.nearest(weights[0])[0]
+        if not (np.isfinite(final).all() and 0 < square(precoder).sum() < 1e200):
+            break
+        bounds, excess = _judge(system, final, precoder, point.tuning[0])
+        powers = square(final) * system.received_power(precoder)
+        if (bounds <= system.outages).all() and (powers <= system.relay_power_limit * ROUNDING).all():
+            best = Found(final, precoder, bounds)
+            if excess.min() > -10 * margin or at > 4:
+                break
+        margin *= 4 if at > 1 else 1
+        scaled, tuning = weights / unit, np.repeat(point.tuning, len(nudges), axis=0)
+        nearby = model(scaled, model.rows(scaled), precoder * nudges / model.unit, tuning).excess
+        jacobian = (nearby[1:] - nearby[0]).T / 1e-6
+        if not (np.isfinite(jacobian).all() and np.linalg.det(jacobian)):
+            break
+        precoder = precoder * np.exp(np.linalg.solve(jacobian, -margin - excess).clip(-1, 1))
+    return best
