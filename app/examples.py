@@ -24,6 +24,8 @@ NETWORKS = {
     "Two pairs": {"sources": [{"f": _NETWORK["f"]}, {"f": _OTHER_F}], "receivers": _TWO_RECEIVERS} | _SHARED,
     "Multicast": {"f": _NETWORK["f"], "receivers": _TWO_RECEIVERS} | _SHARED,
     "Repeater": PROBLEM | _TANGENT | {"direct": [[0.3, -0.2]], "direct_error_var": 0.001, "relay_gain_limit": 0.35},
+    "Phase and gain steps": _NETWORK | _SHARED | {"phase_bits": 3, "relay_gains": [0, 0.1, 0.2, 0.4]},
+    "Two subcarriers": {"subcarriers": 2, "f": [_NETWORK["f"], _OTHER_F], "g": [_NETWORK["g"], _OTHER_G]} | _SHARED,
 }
 MAX_SNR = _NETWORK | _TANGENT | {"max_outage": 0.1, "total_power_limit": 20}
 BATCH = {"requests": [PROBLEM | _TANGENT, PROBLEM | {"snr_target_db": 12, "method": "b2"}]}

@@ -38,7 +38,7 @@ FIELDS = {
     ),
     "relay_power_limit": Field("limits", f"A cap on each relay's mean transmit power, {_UNIT}: {EACH}.", "POWER"),
     "relay_gain_limit": Field("limits", f"A cap on the modulus of each relay's weight: {EACH}.", "GAIN"),
-    "total_power_limit": Field("power", f"A cap on the relays' total mean transmit power, {_UNIT}."),
+    "total_power_limit": Field("power", f"A cap on the relays' total mean transmit power, {_UNIT}.", "POWER"),
     "direct": Field("direct", "The gain from each source that passes no relay. It is never conjugated.", "A+Bj"),
     "direct_error_var": Field("powers", "The variance of the error in each gain of direct. By default 0.", "VAR"),
     "f_ageing": Field("factors", f"Multiplies f, to predict the channel at the time of use: {EACH}.", "A+Bj"),

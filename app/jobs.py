@@ -69,16 +69,11 @@ def design(document: Any) -> Document:
     return _with_reading(relay_opt.design(problem, **options).to_dict(), document)
 
 
-def check_design(document: Any) -> None:
-    """Refuse what `design` would refuse, without solving."""
-    relays(document)
-
-
-def relays(document: Any) -> int:
-    """The number of relays in a design request, after all of its checks."""
+def check_design(document: Any) -> Network:
+    """Refuse what `design` would refuse, without solving. Returns the network."""
     problem, options = read_design(document)
     relay_opt.check_design(problem, **options)
-    return problem.relays
+    return problem
 
 
 def max_snr(document: Any) -> Document:
@@ -87,11 +82,13 @@ def max_snr(document: Any) -> Document:
     return _with_reading(relay_opt.max_snr(network, **options).to_dict(), document)
 
 
-def check_max_snr(document: Any) -> None:
+def check_max_snr(document: Any) -> Network:
     """Refuse a `max_snr` request whose network or options are invalid or past a limit, without solving."""
     network, options = _read_max_snr(document)
-    options.pop("total_power_limit", None)
+    if (budget := options.pop("total_power_limit", None)) is not None:
+        values.power(budget, "total_power_limit")
     relay_opt.check_design(with_shared_target(network, options.pop("max_outage")), **options)
+    return network
 
 
 def outage(document: Any) -> Document:

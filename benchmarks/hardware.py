@@ -5,7 +5,6 @@ import itertools
 import pickle
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 from scipy import stats
@@ -15,9 +14,9 @@ from benchmarks.speed.library import baseline
 from benchmarks.speed.tails import against
 from benchmarks.workload import design, duration, excess_db, heading, powers, rayleigh, row
 from tests.relay_opt import hardware_model as model
+from tests.relay_opt.hardware_model import street
 from tests.relay_opt.network_model import counted_outages, network, surface
 
-STREET = Path(__file__).parents[1] / "tests" / "data" / "street_canyon.npz"
 # relays, error variance, target in dB, phase bits
 SETTINGS = (
     *((4, 0.002, 12, bits) for bits in (3, 2)),
@@ -76,17 +75,6 @@ def enumeration(scale):
             best = min(ours, model.enumerated_power(fields | grid, model.is_provable, ours * (1 - 1e-9)))
             gaps += [10 * np.log10(ours / best)] if best < np.inf else []
         row(title, round(count * scale), len(gaps), *((np.array(gaps) <= most).sum() for most in (0, 0.1)))
-
-
-def street(elements, receiver):
-    """A link of the ray-traced street, in watts."""
-    with np.load(STREET) as file:
-        f, g = (file[elements + hop].astype(complex) for hop in "fg")
-    f, g, noise = f[..., 0], g[:, receiver], 10 ** ((-174 + 7 - 30) / 10) * 312_500
-    errors = {f"{name}_error_var": 0.01 * (abs(hop) ** 2).mean(axis=0) for name, hop in (("f", f), ("g", g))}
-    powers = {"source_power": 1e-3, "relay_noise_var": noise, "receiver_noise_var": noise}
-    goal = {"snr_target_db": 10, "max_outage": 0.01, "g_convention": "transpose"}
-    return {"f": f, "g": g, "subcarriers": len(f)} | errors | powers | goal
 
 
 def bands(scale):

@@ -3,9 +3,12 @@
 import argparse
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from . import channel_flags, exits, request_flags
+
+if TYPE_CHECKING:
+    from relay_opt.files.channels import Channels
 
 
 def register(subparsers: Any) -> None:
@@ -27,6 +30,10 @@ def register(subparsers: Any) -> None:
     )
     files = channel_flags.add(parser)
     files.add_argument("--relays", type=int, metavar="N", help="cut a long vector into realisations of N relays")
+    files.add_argument("--band", action="store_true", help="read the rows as the subcarriers of one design")
+    highest = parser.add_argument_group("the highest SNR")
+    highest.add_argument("--max-snr", action="store_true", help="find the highest SNR target, as POST /design/max-snr")
+    request_flags.add_fields(highest, ["total_power_limit"])
     request_flags.add(parser)
     parser.set_defaults(run=run)
 
@@ -46,14 +53,15 @@ def run(args: argparse.Namespace) -> int:
     from . import output
 
     output.check(args)
-    request = request_flags.read(args)
+    request = _with_goal(request_flags.read(args, ["total_power_limit"]), args)
     hops = channel_flags.read(args, args.relays)
+    if args.band or "subcarriers" in request:
+        request, hops = _as_band(request, hops), {}
     rows = max((len(channels.gains) for channels in hops.values()), default=1)
+    solve, check = (jobs.max_snr, jobs.check_max_snr) if args.max_snr else (jobs.design, jobs.check_design)
     try:
-        first = {
-            hop: channels.gains[0] if rows == 1 else [1j] * channels.gains.shape[1] for hop, channels in hops.items()
-        }
-        relays = jobs.relays(request | first)
+        first = {hop: each.gains[0] if rows == 1 else [0j] * each.gains.shape[1] for hop, each in hops.items()}
+        relays = check(request | first).relays
         channel_flags.note_convention(args, request.get("g_convention"))
         if jobs.may_be_one_relay(request | first):
             exits.say(f"note: {jobs.TWO_REAL_RELAYS}")
@@ -61,8 +69,8 @@ def run(args: argparse.Namespace) -> int:
             if rows > 1:
                 from .rows import design_rows
 
-                return design_rows(request, hops, sink, args.out)
-            answer = jobs.design(request | first)
+                return design_rows(solve, request, hops, sink, args.out)
+            answer = solve(request | first)
             sink.add(answer)
     except InvalidInput as error:
         raise exits.Failure(request_flags.explain(error, args)) from None
@@ -71,3 +79,25 @@ def run(args: argparse.Namespace) -> int:
     if args.out and answer["status"] != "solved":
         exits.say(f"{answer['status']}: {answer['message']}")
     return exits.BY_STATUS[answer["status"]]
+
+
+def _with_goal(request: dict[str, Any], args: argparse.Namespace) -> dict[str, Any]:
+    """The request for a least power or for the highest SNR. `--max-snr` overrides a target in the request's file."""
+    if not args.max_snr and "total_power_limit" in request:
+        raise exits.Failure("total_power_limit: is the budget for --max-snr; add that flag, or leave the limit out")
+    if args.max_snr and args.snr_target_db is args.snr_target is None:
+        for name in request.keys() & {"snr_target_db", "snr_target"}:
+            exits.say(f"note: --max-snr finds the target, so the request's {name} is not used")
+            del request[name]
+    return request
+
+
+def _as_band(request: dict[str, Any], hops: "dict[str, Channels]") -> dict[str, Any]:
+    """The request with the files' rows as its subcarriers."""
+    if not hops and "subcarriers" not in request:
+        raise exits.Failure("--band: needs --f or --g; a request that holds its own band says so with subcarriers")
+    for hop, channels in hops.items():
+        for fault in channels.faults.values():
+            raise exits.Failure(f"--{hop}: {fault}; a band needs every subcarrier")
+        request = {"subcarriers": len(channels.gains)} | request | {hop: channels.gains}
+    return request

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from relay_opt import METHODS, Designs
 from relay_opt.files import results
+from relay_opt.model.grid import INDEX_OF
 
 from .. import documents
 from . import exits
@@ -36,6 +37,8 @@ _NUMBERS = {
     "outage_ci_low": ("outage", "ci_low"),
     "outage_ci_high": ("outage", "ci_high"),
 }
+# The lists in an answer whose items have such numbers too, and what their columns' names start with.
+_LISTS = {"receivers": "receiver_", "subcarriers": "subcarrier_"}
 
 
 class Table:
@@ -62,9 +65,23 @@ class Table:
         if answer.get("w") is not None:
             columns["w"][row] = [complex(*pair) for pair in answer["w"]]
             columns["power"][row], columns["relay_powers"][row] = answer["power"], answer["relay_powers"]
-        for name, (field, *inner) in _NUMBERS.items():
-            if (value := answer.get(field)) is not None:
-                columns[name][row] = value[inner[0]] if inner else value
+        for name, place in _NUMBERS.items():
+            columns[name][row] = _number(answer, place)
+            for field, prefix in _LISTS.items():
+                each = [_number(item, place) for item in answer.get(field) or ()]
+                if not all(map(math.isnan, each)):
+                    self._column(prefix + name, math.nan, len(each))[row] = each
+        for name in INDEX_OF.values():
+            if name in answer:
+                self._column(name, -1, columns["w"].shape[1])[row] = answer[name] or -1
+        if "snr_target_db" in answer:
+            self._column("snr_target_db", math.nan)[row] = _number(answer, ("snr_target_db",))
+
+    def _column(self, name: str, empty: float, *width: int) -> NDArray[Any]:
+        """A column that only some requests have."""
+        if name not in self._columns:
+            self._columns[name] = np.full((len(self._columns["status"]), *width), empty)
+        return self._columns[name]
 
     def extend(self, designs: Designs) -> None:
         """Add rows from `design_many`, which has no advice to give."""
@@ -100,6 +117,11 @@ class Lines:
         self._file.write(documents.encode(answer) + b"\n")
         if self._flush:
             self._file.flush()
+
+
+def _number(answer: Answer, place: tuple[str, ...]) -> float:
+    value = answer.get(place[0])
+    return math.nan if value is None else value[place[1]] if len(place) > 1 else value
 
 
 def _cause(error: Answer) -> str:

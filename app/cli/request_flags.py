@@ -36,8 +36,8 @@ def complex_numbers(text: str) -> list[str]:
     return text.split(",")
 
 
-# The fields that have flags in other commands.
-_ELSEWHERE = ("cascaded_error_var", "source_power_limit", "delay", "margin_step_db")
+# The fields that have flags only in some commands.
+_ELSEWHERE = ("total_power_limit", "cascaded_error_var", "source_power_limit", "delay", "margin_step_db")
 _FLAGGED = tuple(name for name, field in FIELDS.items() if field.placeholder and name not in _ELSEWHERE)
 # How each kind of field is written, if not as a number. The library validates the values.
 _READERS: dict[str, Any] = dict.fromkeys(("matrix", "direct", "convention", "method", "estimator"), str) | {

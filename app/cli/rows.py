@@ -22,6 +22,7 @@ from ..jobs import Document
 from . import exits
 from .output import Lines, Table
 
+Solve = Callable[[Document], Document]
 Hops = dict[str, Channels]
 _Chunk = TypeVar("_Chunk")
 _Progress = Generator[tuple[list[str], list[RelayOptError]], None, None]  # each chunk's statuses and errors
@@ -33,15 +34,16 @@ _WORTH_PROCESSES_SECONDS = 5.0  # each takes a second or two to start
 _CHUNKS_A_PROCESS = 4
 
 
-def design_rows(request: Document, hops: Hops, sink: Lines | Table, out: Path | None) -> int:
+def design_rows(solve: Solve, request: Document, hops: Hops, sink: Lines | Table, out: Path | None) -> int:
     """Give each row's answer to `sink`, and return the highest exit code among them."""
     rows = _count(hops)
     statuses: Counter[str] = Counter()
     errors: list[RelayOptError] = []
-    if isinstance(sink, Table) and rows >= _MANY_ROWS and (fields := _compiled_fields(request, hops)):
+    at_once = solve is jobs.design and rows >= _MANY_ROWS
+    if isinstance(sink, Table) and at_once and (fields := _compiled_fields(request, hops)):
         chunks = _fill_table(fields, hops, sink)
     else:
-        chunks = _add_answers(request, hops, sink, shares_terminal=out is None and sys.stdout.isatty())
+        chunks = _add_answers(solve, request, hops, sink, shares_terminal=out is None and sys.stdout.isatty())
     with tqdm(total=rows, unit="channel", disable=None) as bar, closing(chunks):
         for done, failed in chunks:
             statuses.update(done)
@@ -63,8 +65,8 @@ def _fill_table(fields: Document, hops: Hops, table: Table) -> _Progress:
             yield designs.status.tolist(), list(designs.errors.values())
 
 
-def _add_answers(request: Document, hops: Hops, sink: Lines | Table, shares_terminal: bool) -> _Progress:
-    with closing(_chunks(functools.partial(_one_by_one, request), hops, 1)) as chunks:
+def _add_answers(solve: Solve, request: Document, hops: Hops, sink: Lines | Table, shares_terminal: bool) -> _Progress:
+    with closing(_chunks(functools.partial(_one_by_one, solve, request), hops, 1)) as chunks:
         for found in chunks:
             answers = [jobs.error_item(each) if isinstance(each, RelayOptError) else each for each in found]
             with tqdm.external_write_mode() if shares_terminal else nullcontext():
@@ -75,7 +77,7 @@ def _add_answers(request: Document, hops: Hops, sink: Lines | Table, shares_term
 
 def _compiled_fields(request: Document, hops: Hops) -> Document | None:
     """The shared arguments of `design_many`, if it has a compiled loop for them. A time limit here is for each row."""
-    problem, options = jobs.read_design(request | {hop: [1j] * each.gains.shape[1] for hop, each in hops.items()})
+    problem, options = jobs.read_design(request | {hop: [0j] * each.gains.shape[1] for hop, each in hops.items()})
     options.pop("include_matrix", None)
     if problem.sources or problem.receivers or "time_limit_s" in options:
         return None
@@ -92,11 +94,11 @@ def _at_once(fields: Document, hops: Hops, alone: bool) -> relay_opt.Designs:
     return designs
 
 
-def _one_by_one(request: Document, hops: Hops, alone: bool) -> list[Document | RelayOptError]:
+def _one_by_one(solve: Solve, request: Document, hops: Hops, alone: bool) -> list[Document | RelayOptError]:
     answers: list[Document | RelayOptError] = []
     for row in range(_count(hops)):
         try:
-            answers.append(_fault(hops, row) or jobs.design(request | {hop: hops[hop].gains[row] for hop in hops}))
+            answers.append(_fault(hops, row) or solve(request | {hop: hops[hop].gains[row] for hop in hops}))
         except RelayOptError as error:
             error.__context__ = None
             answers.append(error.with_traceback(None))

@@ -29,6 +29,7 @@ def gains(
         array = array[:, None] if pairs_allowed and array.ndim == 1 else array
         if array.ndim != 2 or not _has_rows(array, subcarriers):
             raise _wrong_axis(field, subcarriers, axis, array)
+        check_size(subcarriers or 1, 1, array.shape[1])
         if 0 < array.shape[1] <= limits.MAX_RELAYS and _within(abs(array), *limits.GAIN_RANGE):
             return _frozen(array, complex)
         value = list(array)

@@ -1,6 +1,7 @@
 """Random grids and bands, and independent judges of a design on them."""
 
 import itertools
+from pathlib import Path
 
 import numpy as np
 
@@ -8,6 +9,7 @@ import relay_opt
 from tests.relay_opt.network_model import counted_outages, network
 from tests.relay_opt.signal_model import gaussian
 
+STREET = Path(__file__).parents[1] / "data" / "street_canyon.npz"
 GRIDS = ("phases", "gains", "both", "states", "states a relay", "passive")
 SHAPES = ("link", "direct path", "limits", "covariances", "multicast", "pairs", "band", "band of pairs")
 
@@ -140,3 +142,14 @@ def is_provable(problem, w):
         if first > np.log(4) or (first > 0 and minimize(excess, [0, 0], method="Powell", tol=1e-3).fun > 0):
             return False
     return True
+
+
+def street(elements, receiver):
+    """A link of the ray-traced street, in watts."""
+    with np.load(STREET) as file:
+        f, g = (file[elements + hop].astype(complex) for hop in "fg")
+    f, g, noise = f[..., 0], g[:, receiver], 10 ** ((-174 + 7 - 30) / 10) * 312_500
+    errors = {f"{name}_error_var": 0.01 * (abs(hop) ** 2).mean(axis=0) for name, hop in (("f", f), ("g", g))}
+    powers = {"source_power": 1e-3, "relay_noise_var": noise, "receiver_noise_var": noise}
+    goal = {"snr_target_db": 10, "max_outage": 0.01, "g_convention": "transpose"}
+    return {"f": f, "g": g, "subcarriers": len(f)} | errors | powers | goal

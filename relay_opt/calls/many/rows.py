@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_opt.errors import InvalidInput
-from relay_opt.inputs import alignment, caps, limits
+from relay_opt.inputs import alignment, limits
 from relay_opt.inputs.arrays import numbers
 from relay_opt.inputs.unwrapping import described, has_parts
 from relay_opt.model import grid
@@ -16,14 +16,16 @@ from relay_opt.problem import Problem, from_db
 
 _SNR_RANGE = tuple(from_db(end) for end in limits.SNR_RANGE_DB)
 
-# Each field that can differ between rows: how many axes belong to one row, and a value that is always valid.
+# Each field that can differ between rows: how many axes belong to one row, and a value that is always valid. Little
+# power and wide limits leave a grid all the values that any row could use.
 _VARYING: dict[str, tuple[int, float]] = {
-    **dict.fromkeys(("f", "g", "f_error_var", "g_error_var", "relay_noise_var"), (1, 1.0)),
-    **dict.fromkeys(("relay_power_limit", "relay_gain_limit", "f_ageing", "g_ageing"), (1, 1.0)),
-    **dict.fromkeys(("receiver_noise_var", "source_power", "snr_target_db", "snr_target"), (0, 1.0)),
-    **dict.fromkeys(("snr_margin_db", "direct_ageing"), (0, 1.0)),
+    **dict.fromkeys(("f", "g", "f_error_var", "g_error_var", "relay_noise_var"), (1, 0.0)),
+    **dict.fromkeys(("relay_power_limit", "relay_gain_limit"), (1, limits.POWER_RANGE[1])),
+    **dict.fromkeys(("f_ageing", "g_ageing"), (1, 1.0)),
+    **dict.fromkeys(("receiver_noise_var", "source_power"), (0, limits.POWER_RANGE[0])),
+    **dict.fromkeys(("snr_target_db", "snr_target", "snr_margin_db", "direct_ageing"), (0, 1.0)),
     **dict.fromkeys(("direct", "direct_error_var", "max_outage"), (0, 0.1)),
-    **dict.fromkeys(("f_error_cov", "g_error_cov"), (2, 1.0)),
+    **dict.fromkeys(("f_error_cov", "g_error_cov"), (2, 0.0)),
 }
 _COMPLEX = ("f", "g", "direct", "f_error_cov", "g_error_cov", "f_ageing", "g_ageing", "direct_ageing")
 
@@ -52,11 +54,7 @@ class Rows:
             for name, array in own.items()
         }
         stand_ins = {name: _stand_in(name, relays) for name in own}
-        if fields.keys() & grid.INDEX_OF:  # a row's own values decide which of the grid's its power limit allows
-            stand_ins |= {name: None for name in own if name.endswith("_limit")}
-            caps.read(self._shared.get("relay_power_limit"), "relay_power_limit", relays)
-            stand_ins["relay_power_limit"] = None
-        self.typical = Problem(**self._shared | stand_ins)
+        self.typical = Problem(**self._shared, **stand_ins)
         self.plain = self.typical.plain and not own.keys() & {"direct", "direct_ageing", "f_error_cov", "g_error_cov"}
 
     def problem(self, row: int) -> Problem:
