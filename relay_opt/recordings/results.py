@@ -136,7 +136,7 @@ def _sentences(frames: Frames, outage: Outage | None) -> list[str]:
             said.append("That is too many: calibrate on a recording like this one, and track the margin.")
         if served < (needed := frames_needed(allowed)):
             said.append(f"It takes {needed} served frames to show so small an outage.")
-    if served < recording.pairs / 2:
+    if served < 0.9 * recording.pairs:
         said.append(f"To serve more frames, {TO_SERVE_MORE}.")
     if recording.lost:
         said.append(f"Gaps in the recording cost {recording.lost} of its {recording.lost + recording.pairs} pairs.")

@@ -49,6 +49,15 @@ def test_from_a_recording_to_a_design_as_in_python(client, direct):
     assert (design["w"], design["power"]) == (found["w"][row], found["power"][row])
 
 
+def test_a_grid_has_indices_in_the_rows_that_are_served(client):
+    listed = pairs(recording(1, 8, 3))
+    listed["f"][0] = None
+    found = answer(client, "/replay", ASKED | FITTED | listed | {"phase_bits": 2, "snr_target_db": 3})
+    assert found["phase_index"][0] is None
+    w = np.array(found["w"][1:]).view(complex)[..., 0]
+    assert w == pytest.approx(abs(w) * 1j ** np.array(found["phase_index"][1:]))
+
+
 def test_a_null_or_nan_is_a_gap_in_any_spelling(client):
     hops = recording(2, 30, 3)
     listed = pairs(hops | {"direct": np.full(30, 0.1j)})

@@ -78,6 +78,24 @@ def test_a_direct_path_has_a_gain_in_each_frame(convention):
     assert_follows(replay(**hops, **fields, delay=2, track=True), controller(hops, 2, True, **fields))
 
 
+@pytest.mark.parametrize(
+    ("grid", "indices"),
+    [
+        ({"phase_bits": 3, "relay_gains": [0, 0.1, 0.2, 0.4]}, {"phase_index", "gain_index"}),
+        ({"relay_states": np.outer([0.1, 0.3], [1, 1j, -1, -1j]).ravel()}, {"state_index"}),
+    ],
+)
+def test_a_grid_gives_the_indices_of_each_row(grid, indices):
+    hops, fields = recording(1, 9, 3, 0.05), FIELDS | grid | {"snr_target_db": 3}
+    hops["g"][5], hops["f"][2] = np.nan, hops["f"][2] * 0.6
+    run, rows = replay(**hops, **fields, delay=1, track=True), controller(hops, 1, True, **fields)
+    assert_follows(run, rows)
+    assert {name for name in run.columns() if name.endswith("_index")} == indices
+    for name in indices:
+        expected = [getattr(row[1], name) if row and row[1].w is not None else [-1] * 3 for row in rows]
+        assert np.array_equal(getattr(run, name), expected)
+
+
 @pytest.mark.parametrize("delay", [1, 10])
 def test_later_frames_change_no_earlier_design(delay):
     hops, other = recording(3, 1000, renewal=0.01 / delay), recording(4, 1000, renewal=0.1)
@@ -148,6 +166,16 @@ def test_the_interval_covers_the_outage_when_misses_come_in_runs():
         widths.append(found.ci_high - found.ci_low)
     assert covered >= 180
     assert np.median(widths) < 2 * np.ptp(np.percentile(estimates, [2.5, 97.5]))
+
+
+def test_a_dead_relay_changes_no_other_weight():
+    """The compiled loop settles none of these frames, so each miss comes as a surprise to it."""
+    hops = recording(12, 150, 4, 0.02)
+    without = replay(**{hop: gains[:, :3] for hop, gains in hops.items()}, **FIELDS, delay=2, track=True)
+    hops["g"][:, 3] = 0
+    run = replay(**hops, **FIELDS | {"g_error_var": [0.003] * 3 + [0]}, delay=2, track=True)
+    assert run.missed == without.missed > 10
+    assert run.w[:, :3] == pytest.approx(without.w, nan_ok=True)
 
 
 def test_masks_and_pairs_mean_the_same_as_nan_and_complex_numbers():
