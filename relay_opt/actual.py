@@ -1,4 +1,4 @@
-"""The world that an audit draws from: a problem whose errors and noise are not those that the design assumed."""
+"""`monte_carlo.actual`: the problem that an audit samples, whose errors and noise differ from the design's."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -18,7 +18,7 @@ def world(problem: Problem, actual: Mapping[str, Any]) -> Problem:
     """`problem` with the values in `actual`.
 
     A field there holds for every source or receiver, even one that has a value of its own in `problem`. `sources` and
-    `receivers` have one item a node, with the fields that hold for it alone. An item may be null or empty.
+    `receivers` have one item for each, with the fields that hold for it alone. An item may be null or empty.
     """
     values.known_fields(actual, (*ACTUAL_FIELDS, *NODE_FIELDS))
     given = _given(actual)

@@ -35,7 +35,10 @@ _clock = _Clock()
 
 @contextmanager
 def limit(seconds: float | None, cancelled: Callable[[], bool] | None = None) -> Iterator[None]:
-    """Stop the work inside after `seconds`, or once `cancelled()` is true. An enclosing limit still applies."""
+    """A `with` block in which solvers raise `TimeLimitExceeded` after `seconds`, or once `cancelled()` is true.
+
+    With `seconds=None` there is no time limit. The limit of an enclosing block still applies.
+    """
     outer = _expired.get()
     end = float("inf") if seconds is None else _clock.now() + seconds
     token = _expired.set(lambda: _clock.now() >= end or outer() or (cancelled is not None and cancelled()))
@@ -47,7 +50,7 @@ def limit(seconds: float | None, cancelled: Callable[[], bool] | None = None) ->
 
 @contextmanager
 def paused() -> Iterator[None]:
-    """Count the time inside against no limit of this process. It is for one-off costs, such as compiling a kernel."""
+    """Stop the clock of every limit in this process. This is for one-off costs, such as compiling a kernel."""
     _clock.hold(+1)
     try:
         yield

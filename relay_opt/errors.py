@@ -8,13 +8,15 @@ from typing import Any
 
 
 class RelayOptError(Exception):
-    """The root of the library's exceptions."""
+    """The base class of the library's exceptions."""
 
 
 class InvalidInput(RelayOptError, ValueError):
     """A value is malformed or past a limit.
 
-    `path` leads to it, as in `("f", 2)` or `("monte_carlo", "samples")`. `cause` never repeats the value.
+    Attributes:
+        path: Where the value is in the request, such as `("f", 2)` or `("monte_carlo", "samples")`.
+        cause: What is wrong with it. This never repeats the value.
     """
 
     def __init__(self, path: str | tuple[str | int, ...], cause: str) -> None:
@@ -28,7 +30,7 @@ class InvalidInput(RelayOptError, ValueError):
         return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in self.path).removeprefix(".")
 
     def within(self, *parents: str | int) -> "InvalidInput":
-        """The same complaint, about a value nested under `parents`."""
+        """The same error, about a value nested under `parents`."""
         return InvalidInput((*parents, *self.path), self.cause)
 
     def __str__(self) -> str:
@@ -36,11 +38,11 @@ class InvalidInput(RelayOptError, ValueError):
 
 
 class SolverError(RelayOptError):
-    """A solver failed, or its answer did not pass the checks. This says nothing about feasibility."""
+    """A solver failed, or its answer did not pass the checks. The request may still be feasible."""
 
 
 class TimeLimitExceeded(RelayOptError, TimeoutError):
-    """The time limit passed, or the caller gave up, before there was an answer."""
+    """The time limit passed, or the caller cancelled, before there was an answer."""
 
 
 @contextmanager
@@ -56,7 +58,7 @@ def failing_as(solver: str) -> Iterator[None]:
 
 @contextmanager
 def keeping_interrupts() -> Iterator[None]:
-    """Raise a Ctrl-C that fell into a callback from C, as LLVM makes them, where Python would print and drop it."""
+    """Re-raise a Ctrl-C that arrives during a callback from C, such as LLVM's. Python would print and ignore it."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

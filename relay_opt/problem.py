@@ -1,4 +1,4 @@
-"""What the user knows and wants: frozen, validated values in the user's own units.
+"""The inputs of a design: immutable, validated values in the user's own units.
 
     r = Σ_j f_j s_j + n        x = Diag(w) r        y_k = g_kᴴ x + Σ_j direct_kj s_j + v_k
 
@@ -6,7 +6,7 @@ s_j has power `source_power`, n has variances `relay_noise_var`, and v_k has var
 channels are the estimates plus independent, zero-mean, circular Gaussian errors. Receiver k wants one source, and the
 others interfere.
 
-The fields say what was given, in any spelling that `inputs` takes. `system` says what it means, in typed values.
+The fields hold what the user gave. `system` holds the same as typed values with all defaults applied, for the solvers.
 """
 
 import dataclasses
@@ -40,19 +40,42 @@ class _FromSystem(Generic[_Value]):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Network:
-    """The channels, their errors, the noise and the relays' limits.
+    """The channels, their errors, the noise and the relays' limits. An instance is validated, and cannot be changed.
 
-    `f` and `g` hold one complex entry a relay. Each hop takes either a variance (one number, or one a relay) or an
-    L×L covariance. `g_convention="transpose"` means y = gᵀx + v. The fields are stored as read-only arrays.
+    Relay l receives f[l] times the source's signal, plus noise, and multiplies that by its weight. The receiver gets
+    the relays' signals through g, plus noise. Each true channel is its estimate plus a circular Gaussian error.
 
-    `sources` stands in place of `f`, and `receivers` in place of `g` and `direct`. Their items are mappings, or
-    `Source` and `Receiver`, and the network's fields are their defaults.
+    All powers share one linear unit. There are L relays, and a field marked "per relay" takes one value or L values.
+    A bad value raises `InvalidInput`.
 
-    `f_ageing`, `g_ageing` and `direct_ageing` multiply the estimates, to predict the channels at the time of use. A
-    design is for the SNR target plus `snr_margin_db`. `calibrate` finds all of these from a recording.
-
-    `phase_bits` and `relay_gains`, or `relay_states`, restrict each weight to the values that hardware can take. With
-    `subcarriers`, each channel has a leading axis of that length, and one set of weights serves them all.
+    Attributes:
+        f: The estimated complex gains from the source to the relays, with the shape (L,).
+        g: The same, from the relays to the receiver.
+        f_error_var: The variance of the error in f, per relay.
+        g_error_var: The variance of the error in g, per relay.
+        f_error_cov: In place of `f_error_var`: the error's covariance, with the shape (L, L).
+        g_error_cov: The same, in place of `g_error_var`.
+        relay_noise_var: The noise power, per relay. It may be 0.
+        receiver_noise_var: The noise power at the receiver.
+        source_power: The source's transmit power.
+        g_convention: When the relays send x, the receiver gets gᴴx with `hermitian`, and gᵀx with `transpose`.
+            Measured and ray-traced channels need `transpose`.
+        relay_power_limit: A limit on the mean transmit power, per relay.
+        relay_gain_limit: A limit on the modulus of the weight, per relay.
+        sources: In place of `f`: a list of `Source` or of mappings. The network's fields are their defaults.
+        receivers: In place of `g` and `direct`: a list of `Receiver` or of mappings, with the same defaults.
+        direct: The gain from each source to the receiver that passes no relay. It is never conjugated.
+        direct_error_var: The variance of the error in `direct`. The default is 0.
+        f_ageing: A complex factor, per relay, that multiplies f to predict the channel at the time of use. The default
+            is 1. `calibrate` finds the ageing factors, the error variances and the margin from a recording.
+        g_ageing: The same for g.
+        direct_ageing: The same for `direct`.
+        snr_margin_db: Decibels that a design adds to the SNR target. The default is 0.
+        phase_bits: Restricts the phase of each weight to the multiples of 2π / 2**phase_bits.
+        relay_gains: The moduli that a weight may have, as one list for all relays.
+        relay_states: In place of `phase_bits` and `relay_gains`: the complex values that a weight may have, as one
+            list for all relays, or one list for each.
+        subcarriers: The length of a leading axis on `f`, `g` and `direct`. One set of weights serves all of them.
     """
 
     f: Any = None
@@ -87,12 +110,12 @@ class Network:
 
     @classmethod
     def read(cls, given: Mapping[str, Any]) -> Self:
-        """An instance from a mapping of its fields. An unknown or a missing one is `InvalidInput` too."""
+        """An instance from a mapping of its fields. An unknown or missing field raises `InvalidInput`."""
         values.known_fields(given, field_names(cls))
         return cls(**given)
 
     def given(self, kind: "type[Network] | None" = None) -> dict[str, Any]:
-        """The fields that build this again, or those of them that `kind` has."""
+        """The keyword arguments that would build this again. With `kind`, only those that this class takes."""
         return {name: getattr(self, name) for name in field_names(kind or type(self))}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -129,7 +152,7 @@ class Network:
         return self.system.nominal_snrs(np.full(self.relays, w, complex))
 
     def nominal_snr(self, w: ComplexArray) -> float:
-        """The linear SNR that `w` gives if the estimates are exact. Of several receivers', the lowest."""
+        """The linear SNR that `w` gives if the estimates are exact. With several receivers, it is the lowest."""
         return min(self.nominal_snrs(w))
 
     def replace(self, **changes: Any) -> Self:
@@ -137,7 +160,7 @@ class Network:
         return dataclasses.replace(self, **overriding(changes))
 
     def for_all(self, **changes: Any) -> Self:
-        """Like `replace`, and the changes also hold for each source and receiver that had a value of its own."""
+        """Like `replace`, but the changes also override the values that single sources and receivers have."""
         return self.replace(**changes, **self.nodes_without(overriding(changes)))
 
     def nodes_without(self, names: Any) -> dict[str, Any]:
@@ -155,9 +178,14 @@ class Network:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Problem(Network):
-    """A network with its goal: Pr{SINR ≤ target} ≤ `max_outage`, for each receiver.
+    """A `Network` with its goal: Pr{SNR ≤ target} ≤ `max_outage` for each receiver. Interference counts as noise.
 
-    Give the target as `snr_target_db` or as the linear `snr_target`. `estimate_outage` needs no `max_outage`.
+    It takes all the fields and has all the methods of a `Network`, and adds these.
+
+    Attributes:
+        snr_target_db: The SNR target in dB.
+        snr_target: In place of `snr_target_db`: the target as a linear ratio.
+        max_outage: The highest acceptable probability of missing the target. `estimate_outage` does not need it.
     """
 
     snr_target_db: float | None = None

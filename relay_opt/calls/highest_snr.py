@@ -33,11 +33,17 @@ def max_snr(
     total_power_limit: float | None = None,
     **options: Any,
 ) -> MaxSnrResult:
-    """The highest SNR target, to 0.01 dB, that `method` meets within the limits, and its design.
+    """Find the highest SNR target that `method` can meet within the power limits, to 0.01 dB, and its design.
 
-    All receivers share it. The limits are `total_power_limit` and those on each relay. With none, the target lies
-    just below the ceiling that noise and errors set. A `Problem` lends its `max_outage`, and its own targets are
-    ignored. `options` are those of `design`, and `fallback` methods run only if no target at all can be met.
+    All receivers get the same target. If there is no limit in total or on any relay, the target lies just below the
+    ceiling that the relays' noise and the channel errors set, and the power can be very large.
+
+    Args:
+        network: A `Network`, or a `Problem`, whose own targets are ignored.
+        method: As in `design`.
+        max_outage: The highest acceptable probability of missing the target. The default is the `Problem`'s.
+        total_power_limit: A limit on the relays' total mean transmit power.
+        **options: As in `design`. The `fallback` methods run only if no target at all can be met.
     """
     if not isinstance(network, Network):
         raise InvalidInput("network", "must be a relay_opt.Network")
@@ -66,7 +72,7 @@ def with_shared_target(network: Network, max_outage: float | None) -> Problem:
 
 
 def _search(problem: Problem, method: Method, options: Options, budget: float) -> MaxSnrResult:
-    """Search the steps of the target, using that a design for one target meets every lower one."""
+    """Search the grid of targets. A design that meets one target also meets every lower one."""
     results: dict[int, Result] = {}
     guess = _first_guess(problem.system, budget)
     start: Start | None = None
@@ -134,7 +140,7 @@ def _first_guess(system: System, budget: float) -> int:
 
 
 def _last_met(meets: Callable[[int], bool], guess: int, stride: int) -> int | None:
-    """The step that `meets` while the next does not: stride away from `guess` until that turns, and then bisect.
+    """The last step that `meets`. Move away from `guess` in growing strides until that changes, and then bisect.
 
     Strides that grow fourfold take at most 8 probes after the first, and the bisection at most 16.
     """
@@ -163,7 +169,7 @@ def _none_met(system: System, lowest: Result) -> MaxSnrResult:
     status, reason, relaxation = lowest.status, lowest.message, lowest.relaxation
     if status == "solved":
         status = "infeasible" if _is_settled(lowest) else "no_beamformer"
-        reason, relaxation = f"That alone takes a power of {lowest.power:.4g}: raise total_power_limit.", None
+        reason, relaxation = f"Even that target needs a power of {lowest.power:.4g}: raise total_power_limit.", None
     message = f"No SNR target can be met, not even {_LOWEST // _STEPS_PER_DB} dB. {reason}"
     about = metrics.of_design(system, None, ())
     about |= {"relaxation": relaxation, "g_convention": lowest.g_convention}

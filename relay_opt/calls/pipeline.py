@@ -27,19 +27,31 @@ DEFAULT_METHOD = _Unchosen("m4")
 
 
 def design(problem: Problem, method: str = DEFAULT_METHOD, **options: Any) -> Result:
-    """The relay weights of least power that keep the outage of `problem` below its `max_outage`, by `method`.
+    """Find the relay weights of least power that keep the outage of `problem` within its `max_outage`.
 
-    The default is `m4`, or `tangent` for a problem with a grid or a band, which `m4` does not take.
+    The outage is the probability that the SNR misses its target, under the problem's Gaussian channel errors. A
+    guarantee holds for that error model. Use `calibrate` and `replay` to keep it on measured channels.
 
-    Options:
-        fallback: Methods to try in order while the result is not `solved`.
-        randomizations: Gaussian draws to make if the relaxation's rank is above one. Default 1000.
-        seed: Seeds every draw, so that a request always gives the same numbers. Default 0.
-        monte_carlo: A `MonteCarlo`, or a mapping of its fields, to measure the design's true outage.
-        include_matrix: Whether to return the relaxation's matrix.
-        time_limit_s: Seconds after which to raise `TimeLimitExceeded`.
+    Args:
+        problem: The channels, their errors and the goal.
+        method: A name in `METHODS`. `tangent` is recommended. The default is `m4`, or `tangent` for a problem with a
+            grid or a band, which `m4` does not take.
 
-    Raises `InvalidInput` for a bad request, and `SolverError` if a solver fails.
+    Keyword Args:
+        fallback (Sequence[str]): Further methods to try in turn, until one gives `solved`.
+        randomizations (int): How many candidates to draw if the relaxation's rank is above one. The default is 1000.
+        seed (int): The seed of all random draws, so that a request always gives the same numbers. The default is 0.
+        monte_carlo (MonteCarlo | Mapping): Asks for an estimate of the design's outage, by sampling.
+        include_matrix (bool): Whether to return the relaxation's matrix.
+        time_limit_s (float): A time limit in seconds.
+
+    Returns:
+        The design. Read its `status` first: only `solved` has weights.
+
+    Raises:
+        InvalidInput: A value is bad, or the method does not take a field of the problem.
+        SolverError: A solver failed.
+        TimeLimitExceeded: The time limit passed.
     """
     methods, settings = plan(problem, method, options)
     if settings.time_limit_s is None:
@@ -54,7 +66,7 @@ def check_design(problem: Problem, method: str = DEFAULT_METHOD, **options: Any)
 
 
 def plan(problem: Problem, method: str, options: dict[str, Any]) -> tuple[list[Method], Options]:
-    """The methods to try and the options, once they are seen to suit `problem`."""
+    """The methods to try and the options, after checking that they suit `problem`."""
     if not isinstance(problem, Problem):
         raise InvalidInput("problem", "must be a relay_opt.Problem")
     settings = Options.read(options)

@@ -24,7 +24,7 @@ def solved(method: str, gap_db: float) -> str:
 
 
 def solved_unproven(method: str) -> str:
-    return f"w meets the {method} constraint. Its power is a local optimum: the relaxation was not settled."
+    return f"w meets the {method} constraint. Its power is a local optimum, and no lower bound on it was proven."
 
 
 def certified(certificate: Certificate) -> str:
@@ -35,7 +35,7 @@ def certified(certificate: Certificate) -> str:
 
 
 def all_certified(network: ScaledNetwork, certificates: Sequence[Certificate], silent: bool) -> str:
-    """For one certificate a link. The relays are `silent` if w is 0."""
+    """The message for a design with one certificate for each link. The relays are `silent` if w is 0."""
     if len(certificates) == 1:
         message = certified(certificates[0])
     elif any(each.samples for each in certificates):
@@ -74,8 +74,8 @@ NOT_FOUND = "No weights were found that meet max_outage, with no proof that none
 def off_the_grid(network: ScaledNetwork) -> str:
     assert network.system.grid is not None
     return (
-        f"{NOT_FOUND} The grid of {' and '.join(network.system.grid.fields)} is the cause: continuous weights can. "
-        "Lower the SNR target, or allow more values. Max-snr finds the highest target on this grid."
+        f"{NOT_FOUND} The grid of {' and '.join(network.system.grid.fields)} is the cause: continuous weights can "
+        "meet it. Lower the SNR target, or allow more values. Max-snr finds the highest target on this grid."
     )
 
 

@@ -36,8 +36,8 @@ def _moment_outage(direction: Direction) -> float:
 
 M4 = Convex("m4", lambda outage: Constraint(moment_factor(outage), quartic=True), _moment_outage).method(
     guarantee="proven",
-    summary="The paper's fourth-order moment bound, on the exact SNR. Safe, and very conservative.",
-    choose_when="You need the published method. For a proof alone, tangent serves more channels with less power.",
+    summary="The paper's moment bound, on the exact SNR. It is proven for the error model, and very conservative.",
+    choose_when="You need the published method. tangent also has a proof, and serves more channels with less power.",
 )
 
 M2 = Convex("m2", lambda outage: Constraint(moment_factor(outage)), _moment_outage).method(
@@ -52,6 +52,6 @@ CANTELLI = Convex(
     lambda direction: direction.spread**2 / (direction.spread**2 + direction.mean**2),
 ).method(
     guarantee="proven",
-    summary="The one-sided Chebyshev bound, on the exact SNR. As safe and as fast as m4, with less power.",
-    choose_when="You need a proof and a bound on the least power. For the proof alone, tangent costs less power.",
+    summary="The one-sided Chebyshev bound, on the exact SNR. It is proven like m4, and usually needs less power.",
+    choose_when="You need a proof from a convex method, or a max_outage above 0.5. Otherwise tangent needs less power.",
 )

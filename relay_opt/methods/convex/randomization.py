@@ -57,7 +57,7 @@ def cheapest(forms: Forms, directions: NDArray[Any]) -> tuple[NDArray[Any] | Non
 def _cheapest_beside_direct_path(forms: Forms, directions: NDArray[Any]) -> tuple[NDArray[Any] | None, int]:
     """`cheapest`, for rows that end in the direct path's 1 and have no power to spare.
 
-    φ is not homogeneous in the relays' weights alone, so these climb a ladder of scales until they fit.
+    φ is not homogeneous in the relays' weights alone, so each row is tried at increasing scales until it fits.
     """
     network = forms.network
 

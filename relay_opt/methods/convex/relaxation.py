@@ -1,4 +1,4 @@
-"""What the convex methods share: relax, round, verify."""
+"""What the convex methods share: solve the relaxation, get weights from its matrix, and check them."""
 
 import functools
 import math
@@ -177,7 +177,7 @@ class Convex:
         return Outcome("solved", advice.solved(self.name, gap_db), verified(forms, z), relaxation, draws)
 
     def _unproven(self, forms: Forms, direction: Direction | None) -> Outcome:
-        """No solver could settle the relaxation. The direct solver's direction may still meet the constraint."""
+        """No solver proved anything about the relaxation. Newton's direction may still meet the constraint."""
         network = forms.network
         z = None if direction is None else randomization.cheapest(forms, direction.u[None])[0]
         if z is not None:
@@ -219,7 +219,7 @@ def _silence(network: ScaledNetwork, options: Options) -> Outcome:
 
 
 def _leading(network: ScaledNetwork, relaxed: Relaxed) -> NDArray[Any]:
-    """W's leading eigenvector, as one row. A direct path has no say in which one leads."""
+    """W's leading eigenvector, as one row. A direct path's entry is left out when choosing it."""
     factors = relaxed.factors
     if not network.direct or len(factors) == 1:
         return factors[:1]

@@ -134,8 +134,8 @@ def _is_nominally_infeasible(network: ScaledNetwork, options: Options) -> bool:
 TANGENT = Method(
     name="tangent",
     guarantee="proven",
-    summary="Bounds the true outage through a tangent of the SNR, with a proof, and spends nearly all of max_outage.",
-    choose_when="First choice: as safe as m4 and about as fast, on far more channels and with up to 8 dB less power.",
+    summary="Proves a tight bound on the outage in the error model, so the true outage is just below max_outage.",
+    choose_when="The first choice. It is proven like m4, serves far more channels, and needs up to 8 dB less power.",
     solve=_solve,
     takes=(*NETWORK_FIELDS, *INDEX_OF, "subcarriers"),
     compiled=_COMPILED,

@@ -1,4 +1,4 @@
-"""The relaxation at any rank, by a conic solver. Its answers count only once their own evidence has confirmed them."""
+"""The relaxation at any rank, by a conic solver. `evidence` checks each answer before it is used."""
 
 import math
 from collections.abc import Sequence
@@ -62,7 +62,7 @@ def solve(forms: Forms, caps: RealArray | None) -> Relaxed | None:
 def _engines(forms: Forms, rules: Sequence[Cones]) -> tuple[Engine, ...]:
     """The solvers to try in turn, where `direct` stands for `interior`.
 
-    Clarabel leads for a single link that is small or has covariances. Elsewhere it is a second opinion, if time allows.
+    Clarabel is first for a single link that is small or has covariances. Elsewhere it comes second, if time allows.
     """
     network = forms.network
     rows = sum(part.shape[0] for rule in rules for part in (rule.spread, *rule.blocks)) + len(rules[0].mean)

@@ -1,10 +1,11 @@
-"""Power caps for the direct solver: put a price on each relay's power until the direct solver keeps within them.
+"""Power caps by Lagrange duality: weight each relay's power in the objective until the optimum is within the caps.
 
-For prices p ≥ 1, let P(p) be the least Σ p W_ll with no caps, which the direct solver finds and proves. Any W within
-the caps then has tr W ≥ P(p) − Σ (p − 1)·caps. That bound is concave in p, and its peak is the capped optimum. If
-P(p) > Σ p·caps, no W is within the caps.
+A relay's weight in the objective, 1 plus its cap's multiplier, is called its price. For prices p ≥ 1, let P(p) be
+the least Σ p W_ll with no caps, which `newton` finds and proves. Any W within the caps then has
+tr W ≥ P(p) − Σ (p − 1)·caps. That bound is concave in p, and its peak is the capped optimum. If P(p) > Σ p·caps, no W
+is within the caps.
 
-A direct path is priced in the same way, until its weight comes out as 1.
+A direct path gets a multiplier in the same way, which is adjusted until the path's weight is 1.
 """
 
 import contextlib
@@ -25,7 +26,7 @@ _MOST_PRICES = 20
 
 
 class _Stop(Exception):
-    """The search has nothing more to learn."""
+    """Ends the search, when further steps cannot improve the result."""
 
 
 def solve(network: ScaledNetwork, form: ReducedForm, free: Relaxed) -> Relaxed | None:
