@@ -50,6 +50,10 @@ def max_snr(
     problem = with_shared_target(network, max_outage)
     budget = math.inf if total_power_limit is None else values.power(total_power_limit, "total_power_limit")
     methods, settings = pipeline.plan(problem, method, options)
+    smallest = None if problem.system.grid is None else problem.system.grid.smallest
+    if smallest is not None and (least := smallest**2 @ problem.received_power) > budget:
+        cause = f"is below {least:.4g}, the least power of any setting of the grid"
+        raise InvalidInput("total_power_limit", cause)
 
     started, attempts = time.perf_counter(), []
     with deadline.limit(settings.time_limit_s):

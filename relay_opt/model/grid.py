@@ -36,6 +36,11 @@ class Grid(NamedTuple):
         """The greatest modulus that each w may have, if the grid bounds it."""
         return None if self.levels is None else np.nanmax(abs(self.levels), axis=1)
 
+    @property
+    def smallest(self) -> RealArray | None:
+        """The least modulus that each w may have, if the grid bounds it."""
+        return None if self.levels is None else np.nanmin(abs(self.levels), axis=1)
+
     def within(self, moduli: RealArray, limit: str) -> "Grid":
         """The grid without the values above `moduli`, which the field `limit` sets. Each relay must keep one."""
         if self.levels is None:

@@ -60,11 +60,11 @@ def test_the_active_set_finds_what_all_links_at_once_find():
 def test_a_subcarrier_with_a_strong_signal_but_large_errors_is_not_overlooked():
     fields = model.band(network(0, 8, 1, 1), 24)
     fields["sources"][0]["f"][5] *= 2
-    variances = np.where(np.arange(24) == 5, 1.5, 0.002)[:, None]
+    variances = np.where(np.arange(24) == 5, 2.2, 0.002)[:, None]
     result = design(fields | {"f_error_var": variances})
     assert result.subcarriers[5].nominal_snr_db > result.nominal_snr_db + 2
     assert result.subcarriers[5].certificate.outage_upper_bound > 0.095
-    assert 0.03 < counted_outages(model.subcarrier(fields, 5) | {"f_error_var": 1.5}, result.w)[0] < 0.103
+    assert 0.03 < counted_outages(model.subcarrier(fields, 5) | {"f_error_var": 2.2}, result.w)[0] < 0.103
 
 
 @pytest.mark.parametrize("estimator", ["counting", "conditional"])

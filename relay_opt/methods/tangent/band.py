@@ -112,6 +112,6 @@ class BandDescent:
         least = float(self._room.min())
         cost = found.power if least >= 0 else math.inf
         if raising:
-            cost = max(found.cost, -rise - 1.25 * least)
+            cost = max(found.cost, -rise - (0.8 if least > 0 else 1.25) * least)
         self.point = Point(z, gains, rise, found.power, cost, max(-least, 0.0))
         return self.point

@@ -68,7 +68,7 @@ class _Search:
         least, shares = ratios.least(each)
         powers = (abs(each[:, : self.network.relays]) ** 2).sum(axis=1)
         weight = shares if self.rules.budget < math.inf or not self.rules.raising else 0
-        growth = np.log((powers + 1e-300) / (self.network.power(guide.z) + 1e-300))
+        growth = np.log(powers + 1e-300) - math.log(self.network.power(guide.z) + 1e-300)
         each = each[np.argsort(weight * growth - np.log(least + 1e-300))]
         if self._roundings_suffice:
             for z in each[: len(each) if self.choices.count() <= _SMALL else _JUDGED]:
