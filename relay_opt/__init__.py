@@ -7,6 +7,7 @@ from relay_opt.calls.batch import design_batch
 from relay_opt.calls.highest_snr import max_snr
 from relay_opt.calls.many import design_many
 from relay_opt.calls.pipeline import check_design, design
+from relay_opt.downlink import Downlink, DownlinkReceiver, DownlinkResult, check_downlink, design_downlink
 from relay_opt.errors import InvalidInput, RelayOptError, SolverError, TimeLimitExceeded
 from relay_opt.methods import METHODS, Method
 from relay_opt.model.nodes import Receiver, Source
@@ -38,6 +39,9 @@ __all__ = [
     "Calibration",
     "Certificate",
     "Designs",
+    "Downlink",
+    "DownlinkReceiver",
+    "DownlinkResult",
     "InvalidInput",
     "MarginTracker",
     "MaxSnrResult",
@@ -58,9 +62,11 @@ __all__ = [
     "TimeLimitExceeded",
     "calibrate",
     "check_design",
+    "check_downlink",
     "deadline",
     "design",
     "design_batch",
+    "design_downlink",
     "design_many",
     "estimate_outage",
     "max_snr",

@@ -8,6 +8,7 @@ from relay_opt.kernels import first_use
 from relay_opt.options import ESTIMATORS
 from relay_opt.outage import estimate_outage
 from relay_opt.problem import Problem
+from relay_opt.recordings import replay
 
 _COVARIANCE = [[0.002, 0.001], [0.001, 0.002]]
 
@@ -64,12 +65,26 @@ def _tangent_in_networks() -> None:
     design(_pairs().replace(sources=[{"f": [1, 0.5j]}]), "tangent")
 
 
+def _tracking() -> None:
+    link = _link().given() | {"f": [[1, 0.5j]] * 2, "g": [[0.8j, -1]] * 2}
+    for method in ("tangent", "m4"):
+        replay(**link, delay=1, track=True, method=method)
+
+
 def _exact() -> None:
     design(_link(), "exact")
 
 
 # Each step warms one group of kernels, and can run on its own. The default method's comes first.
-STEPS: tuple[Callable[[], None], ...] = (_convex, _tangent, _tangent_in_networks, _grids, _estimators, _exact)
+STEPS: tuple[Callable[[], None], ...] = (
+    _convex,
+    _tangent,
+    _tangent_in_networks,
+    _grids,
+    _estimators,
+    _exact,
+    _tracking,
+)
 
 
 def warm_up() -> None:

@@ -12,7 +12,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_opt import METHODS, Designs
+from relay_opt import METHODS, Designs, TimeLimitExceeded
 from relay_opt.files import results
 from relay_opt.model.grid import INDEX_OF
 
@@ -162,5 +162,7 @@ def opened(out: Path | None, rows: int, relays: int) -> Iterator[Lines | Table]:
                 table = Table(rows, relays)
                 yield table
                 results.WRITERS[out.suffix.lower()](file, table.columns())
+    except TimeLimitExceeded:  # which is an OSError too
+        raise
     except OSError as error:
         raise exits.Failure(f"--out {out}: cannot be written ({error.strerror})", exits.FAILED) from None

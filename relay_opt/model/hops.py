@@ -1,7 +1,5 @@
 """A network's fields, read into a `System`. Without `sources` or `receivers`, the network is its own one node."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -83,20 +81,20 @@ def _first_hops(top: Fields, band: int | None) -> tuple[FirstHop, ...]:
             raise nodes.missing("g")
         error = nodes.hop_error(top, "f_error_var", "f_error_cov", f.shape[-1], band)
         if top["f_ageing"] is not None:
-            f = _aged(f, nodes.ageing(top, "f_ageing", f.shape[-1]))
+            f = nodes.aged(f, nodes.ageing(top, "f_ageing", f.shape[-1]))
         return (_first_hop(f, error, nodes.power(top, "source_power")),)
     if top["f"] is not None:
         raise InvalidInput("f", "cannot stand beside sources: give each source its own f")
     listed = nodes.read_list(top["sources"], "sources", Source, limits.MAX_SOURCES)
-    with _within("sources", 0):
+    with nodes.within("sources", 0):
         relays = nodes.channel(listed[0], "f", None, band).shape[-1]
     error, power = nodes.hop_error(top, "f_error_var", "f_error_cov", relays, band), nodes.power(top, "source_power")
     ageing, hops = nodes.ageing(top, "f_ageing", relays), []
     for at, own in enumerate(listed):
-        with _within("sources", at):
+        with nodes.within("sources", at):
             f = nodes.channel(own, "f", relays, band)
             own_error = nodes.hop_error(own, "f_error_var", "f_error_cov", relays, band)
-            f = _aged(f, _either(nodes.ageing(own, "f_ageing", relays), ageing))
+            f = nodes.aged(f, _either(nodes.ageing(own, "f_ageing", relays), ageing))
             hops.append(_first_hop(f, own_error or error, nodes.power(own, "source_power") or power))
         if len(listed) > 1 and hops[-1].error.root is not None:
             raise _needs_one_source(("sources", at, "f_error_cov") if own_error else ("f_error_cov",))
@@ -126,17 +124,17 @@ def _second_hops(top: Fields, band: int | None, relays: int, sources: int) -> tu
     else:
         hops = []
         for at, own in enumerate(listed):
-            with _within("receivers", at):
+            with nodes.within("receivers", at):
                 nodes.channel(own, "g", relays, band)
                 own_error = _receiver_fields(own, band, relays, sources) or error
                 source = nodes.wanted_source(own, at, sources)
-                _refuse_without_path(own, own["direct"] is not None)
+                nodes.refuse_without_path(own, own["direct"] is not None)
                 filled = top | {name: value for name, value in own.items() if value is not None}
                 hops.append(_second_hop(filled, own_error, source, sources, band))
                 own["direct"] = filled["direct"]
         top["receivers"] = tuple(Receiver(**own) for own in listed)
     if not (top["direct_error_var"] is top["direct_ageing"] is None):
-        _refuse_without_path(top, any(hop.direct is not None for hop in hops))
+        nodes.refuse_without_path(top, any(hop.direct is not None for hop in hops))
     for at, hop in enumerate(hops if sources > 1 else ()):
         if hop.error.root is not None:
             raise _needs_one_source(("g_error_cov",) if hop.error is error else ("receivers", at, "g_error_cov"))
@@ -158,13 +156,13 @@ def _second_hop(own: Fields, error: HopError | None, source: int, sources: int, 
     noise = own["receiver_noise_var"]
     if error is None or noise is None:
         raise nodes.missing("g_error_var" if error is None else "receiver_noise_var")
-    forward = own["g"] if own["g_ageing"] is None else _aged(own["g"], own["g_ageing"])
+    forward = own["g"] if own["g_ageing"] is None else nodes.aged(own["g"], own["g_ageing"])
     if own["g_convention"] == "hermitian":
         forward = forward.conj()
         forward.setflags(write=False)
     if own["direct"] is None:
         return SecondHop(forward, error, noise, source, None, None)
-    direct = _aged(nodes.direct_gains(own, sources, band), own["direct_ageing"])
+    direct = nodes.aged(nodes.direct_gains(own, sources, band), own["direct_ageing"])
     variance: RealArray = _either(own["direct_error_var"], values.powers(0.0, "direct_error_var", sources))
     return SecondHop(forward, error, noise, source, direct, variance)
 
@@ -179,7 +177,7 @@ def _goals(top: Fields, needed: bool) -> tuple[Goal, ...]:
         return (_goal(target, outage, margin),)
     listed, read = [dict(vars(receiver)) for receiver in top["receivers"]], []
     for at, own in enumerate(listed):
-        with _within("receivers", at):
+        with nodes.within("receivers", at):
             read.append(
                 _goal(nodes.target(own) or target, nodes.max_outage(own) or outage, nodes.margin(own) or margin)
             )
@@ -193,35 +191,9 @@ def _goal(target: float | None, outage: float | None, margin: float | None) -> G
     return Goal(target if margin is None else target * margin, outage, target)
 
 
-def _aged(estimate: ComplexArray, factors: ComplexArray | None) -> ComplexArray:
-    if factors is None:
-        return estimate
-    predicted = estimate * factors
-    predicted.setflags(write=False)
-    return predicted
-
-
 def _either(own: NDArray[Any] | None, default: Any) -> Any:
     return default if own is None else own
 
 
-def _refuse_without_path(own: Fields, has_path: bool) -> None:
-    if has_path:
-        return
-    if own["direct_error_var"] is not None and own["direct_error_var"].any():
-        raise InvalidInput("direct_error_var", "needs direct; for a path that is all error, give it gains of 0")
-    if own["direct_ageing"] is not None and (own["direct_ageing"] != 1).any():
-        raise InvalidInput("direct_ageing", "needs direct, whose gains it multiplies")
-
-
 def _needs_one_source(path: Path) -> InvalidInput:
     return InvalidInput(path, "is not diagonal, and correlated errors work with one source only; give variances")
-
-
-@contextmanager
-def _within(field: str, at: int) -> Iterator[None]:
-    """Place a complaint under one item of a list."""
-    try:
-        yield
-    except InvalidInput as error:
-        raise (error if error.path == ("subcarriers",) else error.within(field, at)) from None

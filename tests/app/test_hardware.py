@@ -73,6 +73,11 @@ def test_flags_that_clash_are_refused(capsys, flags, cause):
     assert (code, out, cause in err) == (2, "", True)
 
 
+def test_a_time_limit_is_not_blamed_on_the_output_file(capsys, tmp_path):
+    code, _, err = call(capsys, "design", REQUEST, "--time-limit-s", 1e-7, "--out", tmp_path / "out.csv")
+    assert (code, "time limit" in err) == (3, True)
+
+
 def test_a_table_has_the_indices_the_targets_and_each_receiver(capsys, tmp_path):
     request = examples.NETWORKS["Multicast"] | {
         "receivers": [{"g": each["g"]} for each in examples.NETWORKS["Multicast"]["receivers"]]
