@@ -1,6 +1,7 @@
 """Pay every one-off cost now, so that no request has to."""
 
 from collections.abc import Callable
+from typing import Any
 
 from relay_opt.calls.many import design_many
 from relay_opt.calls.pipeline import design
@@ -66,7 +67,7 @@ def _tangent_in_networks() -> None:
 
 
 def _tracking() -> None:
-    link = _link().given() | {"f": [[1, 0.5j]] * 2, "g": [[0.8j, -1]] * 2}
+    link: dict[str, Any] = _link().given() | {"f": [[1, 0.5j]] * 2, "g": [[0.8j, -1]] * 2}
     for method in ("tangent", "m4"):
         replay(**link, delay=1, track=True, method=method)
 

@@ -81,7 +81,9 @@ class Entries(caching.NullCache):
         self._sources = _sources(source) if _is_unchanged(source) else [source]
         settings = sorted((name, sorted(value) if isinstance(value, set) else value) for name, value in options.items())
         closure = [cell.cell_contents for cell in function.__closure__ or ()]
-        bound = [getattr(value, "__qualname__", None) or pickle.dumps(value) for value in closure]
+        bound = [
+            getattr(getattr(value, "py_func", value), "__qualname__", None) or pickle.dumps(value) for value in closure
+        ]
         texts = _digest(*sorted(map(_checksum, self._sources))) if self._is_current() else uuid.uuid4()
         version = _digest(texts, function.__code__.co_firstlineno, settings, bound)
         self._name = f"{source.stem}.{function.__name__}-{version}"

@@ -50,7 +50,6 @@ def _loop(solve: Solver) -> Callable[..., None]:
                     continue
             verdicts[at] = found
 
-    loop.__qualname__ += f"_{solve.__name__}"  # by which the cache tells apart the kernels that are built on each loop
     return loop
 
 

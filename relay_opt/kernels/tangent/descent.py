@@ -14,7 +14,7 @@ from relay_opt.kernels.tangent.step import Rules
 
 _PENALTY = 1.5  # times a link's price. Above 2, the curvature of the constraints would block full steps
 _MOST_STALLS = 4  # each raises the prices' ceiling, by 1e16 in all
-_LOWEST_RISE = -30.0
+LOWEST_RISE = -30.0  # far below any target that may be asked for
 _ROUNDING = 1e-12  # of a safe Q. The proof allows for rounding, and with exact channels nothing else leaves it room
 
 
@@ -47,6 +47,15 @@ def slacks_of(shape: Shape, z: ComplexArray, gains: ComplexArray) -> tuple[RealA
 
 
 @kernel
+def room(share: float) -> float:
+    """A safe further rise of the targets, for the least slack over its drop.
+
+    The drops are rough. And a link that lacks much may be in a deep fade, which no lower target would serve.
+    """
+    return -0.8 * math.log1p(-min(share, 0.5)) if share > 0 else 300 * share**3 - 1.25 * math.log1p(-share)
+
+
+@kernel
 def _judge(
     shape: Shape, z: ComplexArray, gains: ComplexArray, rise: float, power: float, tolerance: float, raising: bool
 ) -> tuple[Point, RealArray, RealArray]:
@@ -58,8 +67,8 @@ def _judge(
         shortfall += 0.0 if slacks[k] >= needed else needed - slacks[k]
         share = min(share, (slacks[k] - 2 * tolerance * shape.gives[k] / abs(gains[k])) / drops[k])
     cost = power if shortfall == 0 else np.inf
-    if raising and shortfall < np.inf:  # the drops are rough, so the estimate errs on the safe side
-        cost = (0.8 if share > 0 else 1.25) * math.log1p(-share) - rise
+    if raising and shortfall < np.inf:
+        cost = -rise - room(share)
     return Point(z, gains, rise, power, cost, shortfall), slacks, drops
 
 
@@ -96,7 +105,7 @@ def descent_by(measure: Callable[..., Shape]) -> Callable[..., Point]:
         point, slacks, drops = _judge(shape, z, gains, rise, power, tolerance, raising)
         best, stalls, margins, aimed = point, 0, np.empty(count), np.empty(count)
         for number in range(most_steps):
-            if raising and not (-best.cost < rules.enough and point.rise > _LOWEST_RISE):
+            if raising and not (-best.cost < rules.enough and point.rise > LOWEST_RISE):
                 break
             worth = 1.0 if raising else point.power
             for k in range(count):  # aim inside by what the last steps and the series' own error can cost

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.kernels.tangent import descent
 from relay_opt.kernels.tangent.descent import Point, slacks_of
 from relay_opt.kernels.tangent.step import Rules
 from relay_opt.kernels.tangent.transform import G
@@ -112,6 +113,6 @@ class BandDescent:
         least = float(self._room.min())
         cost = found.power if least >= 0 else math.inf
         if raising:
-            cost = max(found.cost, -rise - (0.8 if least > 0 else 1.25) * least)
+            cost = max(found.cost, -rise - descent.room(max(shares.min(), -1e6)))
         self.point = Point(z, gains, rise, found.power, cost, max(-least, 0.0))
         return self.point

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from relay_opt.inputs.values import ComplexArray
 from relay_opt.kernels.tangent import single
-from relay_opt.kernels.tangent.descent import Point
+from relay_opt.kernels.tangent.descent import LOWEST_RISE, Point
 from relay_opt.kernels.tangent.step import Rules
 from relay_opt.methods import scaled_weights
 from relay_opt.methods.tangent import starts
@@ -97,7 +97,7 @@ def highest(network: ScaledNetwork, budget: float, enough: float, seed: int) -> 
     if not network.relays:
         return None
     point = _best_of_starts(model_of(network), highest_target(network, budget, enough), seed, MOST_STARTS)
-    return Found(point.z, point.gains, -point.cost) if point.cost < math.inf else None
+    return Found(point.z, point.gains, -point.cost) if -point.cost > LOWEST_RISE else None
 
 
 def finish(descent: AnyDescent) -> Point:
