@@ -74,13 +74,14 @@ class _Search:
     """Counts the frames that are served and missed at each step of the margin, from 0 up.
 
     A frame with the same outcome at two margins `_STRIDE` steps apart is taken to have it between them too, and one
-    that is not served, to stay so. That spares nine designs in ten. The margin that is chosen gets a whole replay.
+    that is not served, to stay so. The margin that is chosen, and the one below it, each get a whole replay.
     """
 
     def __init__(self, frames: Frames) -> None:
         self._frames, self._allowed = frames, frames.request.max_outage
         self._every = np.arange(len(frames.w))
         self._fewest = frames_needed(self._allowed) / 2  # a margin that serves fewer frames shows nothing
+        self._replayed: set[int] = set()
         self._counts = np.zeros((_LAST_STEP + 1, 3), np.intp)  # of each outcome, at each step
 
     def least_margin_db(self) -> float:
@@ -92,6 +93,9 @@ class _Search:
             step, served = self._least_step(top), self._served(top)
             settled = not self._counts[top, _MISSED] or served[top] < self._fewest or top == _LAST_STEP
             if step is not None and (settled or served[top] < served[step] / 2 or top >= step + _STEPS_ABOVE):
+                if step and step - 1 not in self._replayed:
+                    self._replay(step - 1)
+                    continue
                 if top:
                     self._replay(step)
                 if self._least_step(top) == step:
@@ -115,6 +119,7 @@ class _Search:
     def _replay(self, step: int) -> _Outcomes:
         outcomes = self._outcomes(self._every, step)
         self._counts[step] = np.bincount(outcomes, minlength=3)
+        self._replayed.add(step)
         return outcomes
 
     def _extend(self, outcomes: _Outcomes, step: int) -> _Outcomes:

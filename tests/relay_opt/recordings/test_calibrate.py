@@ -47,7 +47,7 @@ def test_a_common_phase_on_each_frame_changes_nothing(convention, direct):
     assert runs[0].snr_db == pytest.approx(runs[1].snr_db, abs=1e-3, nan_ok=True)
 
 
-@pytest.mark.parametrize(("seed", "own"), [(0, {}), (1, {"snr_target_db": 16}), (2, {"method": "nr"})])
+@pytest.mark.parametrize(("seed", "own"), [(0, {}), (9, {"snr_target_db": 16}), (2, {"method": "nr"})])
 def test_the_margin_is_the_least_at_and_above_which_the_outage_holds(seed, own):
     hops = recording(seed, 800, 4, spells(np.random.default_rng(seed), 800, fast=0.06, length=20))
     link = LINK | hops | {"delay": 1, "max_outage": 0.02} | own
@@ -60,6 +60,18 @@ def test_the_margin_is_the_least_at_and_above_which_the_outage_holds(seed, own):
     assert all(run.outage.estimate <= 0.02 for run in above if run.served >= at.served / 2)
     assert (fit.served, fit.missed, fit.outage) == (at.served, at.missed, at.outage)
     assert fit.margin_step_db == 0.3
+
+
+def test_a_low_outage_at_one_margin_is_not_enough():
+    """Weak frames are safe, and carry the outage below the limit until a margin puts them out of service."""
+    steady, jumps = np.full((300, 1), 1 + 0j), np.resize([1, 1, 1, 1, 1, 0.8], (300, 1))
+    link = LINK | {"f": np.vstack([0.66 * steady[:200], 3 * steady]), "g": np.vstack([steady[:200], jumps])}
+    link |= {"delay": 1, "max_outage": 0.12, "method": "nr"}
+    fit = calibrate(**link)
+    lower = [replay(**link | fit.fields | {"snr_margin_db": margin}).outage.estimate for margin in (0.2, 1)]
+    assert lower[0] < 0.12 < lower[1]
+    assert fit.fields["snr_margin_db"] > 1
+    assert fit.outage.estimate <= 0.12
 
 
 def test_the_fields_go_into_a_request_in_python_and_in_json():

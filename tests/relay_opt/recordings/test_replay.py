@@ -98,10 +98,11 @@ def test_a_grid_gives_the_indices_of_each_row(grid, indices):
 
 @pytest.mark.parametrize("delay", [1, 10])
 def test_later_frames_change_no_earlier_design(delay):
-    hops, other = recording(3, 1000, renewal=0.01 / delay), recording(4, 1000, renewal=0.1)
+    hops, other = recording(3, 1000, 8, 0.01 / delay), recording(4, 1000, 8, 0.1)
     first = replay(**hops, **FIELDS, delay=delay, track=True)
     changed = {hop: np.concatenate([hops[hop][:600], other[hop][600:]]) for hop in hops}
     second = replay(**changed, **FIELDS, delay=delay, track=True)
+    assert second.missed_target[600 - delay : 600].all()
     assert np.array_equal(first.w[:600], second.w[:600], equal_nan=True)
     assert np.array_equal(first.snr_margin_db[:600], second.snr_margin_db[:600], equal_nan=True)
     assert np.nanmax(second.snr_margin_db[600:] - first.snr_margin_db[600:]) > 1
