@@ -46,6 +46,7 @@ class Constraints:
     def __init__(self, system: DownlinkSystem) -> None:
         self.system = system
         self.receivers, self.relays, self.antennas = system.f.shape
+        self.limited = bool(np.isfinite(system.relay_power_limit).any())
         heard = system.largest / np.sqrt(system.noise)[:, None]
         paths = (system.forward * heard)[..., None] * system.f
         direct = system.direct / np.sqrt(system.noise)[:, None]

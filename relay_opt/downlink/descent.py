@@ -69,7 +69,6 @@ class Round:
         self.model, self.points, self.stiffness = model, points, stiffness
         w, precoder, prices = points.w, points.precoder, points.prices
         starts = len(w)
-        self.limited = bool(np.isfinite(model.system.relay_power_limit).any())
         rows, powers = model.rows(w), square(precoder).sum(axis=1)
         self.power = powers.sum(axis=1)
         total = 1 + prices.sum(axis=1, keepdims=True) / stiffness
@@ -88,7 +87,7 @@ class Round:
         self.curvature = (weights[..., None] * noise + shares[..., None] * reach**2 / model.antennas).sum(axis=1)
         self.limit_stiffness = 0.0
         by_limit: Any = 0.0
-        if self.limited:
+        if model.limited:
             used = load(model, precoder)
             radius = 1 / np.sqrt(np.maximum(used, 1))
             self.limit_stiffness = stiffness * (total * (linear * radius + self.curvature * radius**2) + 1e-6)
@@ -135,7 +134,7 @@ class Round:
         prices = points.prices * np.exp(self.stiffness * found.excess)
         total = power + prices.sum(axis=1) / self.stiffness
         limit_prices = points.limit_prices
-        if self.limited:
+        if model.limited:
             used = load(model, precoder) * (1 + _LIMIT_MARGIN * (model.system.grid is not None))
             over = (used * square(w) - 1) / 2
             limit_prices = np.maximum(0, limit_prices + self.limit_stiffness * over)
@@ -143,7 +142,7 @@ class Round:
 
         of_w, of_rows, of_precoder, of_tuning = found.gradients(prices)
         of_precoder += precoder * (2 / self.power)[:, None, None]
-        if self.limited:
+        if model.limited:
             of_w += limit_prices * used * w
             system = model.system
             of_received = limit_prices * square(w) * used / (system.received_power(precoder * model.unit) + 1e-300)
@@ -168,7 +167,7 @@ class Round:
         def arrive() -> Points:
             shares, limit_shares = prices / power[:, None], limit_prices / power[:, None]
             cost, violation = np.log(power * self.power) + np.vecdot(shares, found.excess), found.excess.max(axis=1)
-            if self.limited:
+            if model.limited:
                 cost, violation = cost + np.vecdot(limit_shares, over), np.maximum(violation, over.max(axis=1))
             # A multiplier that jumps would throw the next round far off.
             shares = np.clip(shares, points.prices / 20, points.prices * 20)

@@ -60,8 +60,7 @@ def past_source_limit(system: DownlinkSystem, power: float) -> str:
 def not_found(system: DownlinkSystem, seed: int) -> str:
     """Name what stands in the way, by trying the request without it."""
     head = f"{_NOT_FOUND}, with no proof that none exist."
-    limited = np.isfinite(system.relay_power_limit)
-    if limited.any() and search.find(system._replace(relay_power_limit=np.full(len(limited), np.inf)), seed, 4):
+    if np.isfinite(system.relay_power_limit).any() and search.find(system.without_power_limits(), seed, 4):
         return f"{head} A design exists without relay_power_limit: raise that, or lower the SNR targets."
     exact = system._replace(f_var=0 * system.f_var, g_var=0 * system.g_var, direct_var=0 * system.direct_var)
     if (system.f_var.any() or system.g_var.any() or system.direct_var.any()) and search.find(exact, seed, 4):

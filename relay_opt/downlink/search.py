@@ -13,6 +13,7 @@ from relay_opt.kernels.tangent import tail
 from relay_opt.model.grid import ROUNDING
 
 _STARTS_STREAM = 2  # of the request's seed, apart from the audit's
+_FEW_RELAYS = 16
 _HOPELESS = 1e5  # a multiplier at which 1% more of a target would take far more than 100 dB
 
 
@@ -33,9 +34,9 @@ def find(system: DownlinkSystem, seed: int, starts: int | None = None) -> Found 
         starts = starts or int(np.clip(8000 // size, 4, 12))
         points = _starts(model, freedom, starts, np.random.default_rng([_STARTS_STREAM, seed]))
         points = descent.descend(model, points, freedom, 3, 12)
-        if model.relays > 16 or system.grid is not None:
+        if not _is_easy(model) or rounding.is_discrete(system):
             points = descent.descend(model, points, freedom, 4, 25)
-        points = descent.descend(model, points, freedom, 5, 15 if model.relays <= 16 else 40)
+        points = descent.descend(model, points, freedom, 5, 15 if _is_easy(model) else 40)
         if rounding.is_discrete(system):
             _calibrate(model, points.best(1))
             points, freedom = rounding.onto_grid(model, points, freedom)
@@ -46,29 +47,37 @@ def find(system: DownlinkSystem, seed: int, starts: int | None = None) -> Found 
     return None
 
 
+def _is_easy(model: Constraints) -> bool:
+    """With many relays, or with limits on their power, the cost falls slowly for longer."""
+    return model.relays <= _FEW_RELAYS and not model.limited
+
+
 def _starts(model: Constraints, freedom: Freedom, count: int, rng: np.random.Generator) -> Points:
-    """Random phases. Where they can, the gains keep the relays' noise moderate and their power within the limits."""
+    """Random phases. Where they can, the gains keep the relays' noise moderate and their power within its limit."""
     turns = np.exp(2j * np.pi * rng.random((count, model.relays)))
     quiet = np.minimum(0.95, np.sqrt(10 / (model.relays * (model.leak + model.leak_var).max(axis=0))))
-    moduli = np.where(freedom.modulus, quiet * np.where(np.arange(count) % 4 == 3, 0.3, 1)[:, None], 1)
+    shares = (1, 0.3, 0.05, 0.005) if model.limited else (1, 1, 1, 0.3)
+    moduli = np.where(freedom.modulus, quiet * np.resize(shares, count)[:, None], 1)
     points = descent.start(model, moduli * turns)
-    if np.isfinite(model.system.relay_power_limit).any():
-        moduli = np.where(freedom.modulus, np.fmin(moduli, descent.load(model, points.precoder) ** -0.5), 1)
-        points = descent.start(model, moduli * turns)
-    return points
+    if not model.limited:
+        return points
+    # Random phases waste power, which would push the gains far below those of a good design. So align them first.
+    points = descent.descend(Constraints(model.system.without_power_limits()), points, freedom, 3, 20)
+    allowed = np.fmin(1, (descent.load(model, points.precoder) * square(points.w)) ** -0.5)
+    return points._replace(w=points.w * np.where(freedom.modulus, allowed, 1))
 
 
 def _refine(model: Constraints, point: Points, freedom: Freedom) -> Points | None:
     """Rounds on one point until they gain no more, or None if its constraints are out of reach."""
-    stiffness = 8.0
+    stiffness, (evaluations, enough) = 8.0, (20, 2e-3) if _is_easy(model) else (50, 7e-4)
     for at in range(16):
         if not (np.isfinite(point.cost[0]) and point.prices.max() < _HOPELESS):
             return None
         if at in (0, 1, 2, 4, 7, 11):
             _calibrate(model, point)
-        before, point = point.cost[0], descent.descend(model, point, freedom, stiffness, 20 + 10 * min(at, 4))
+        before, point = point.cost[0], descent.descend(model, point, freedom, stiffness, evaluations + 10 * min(at, 4))
         stiffness = min(2 * stiffness, 200.0) if point.violation[0] > 1e-3 else stiffness
-        if abs(point.cost[0] - before) < 2e-3 and point.violation[0] < 1e-3:
+        if abs(point.cost[0] - before) < enough and point.violation[0] < 1e-3:
             break
     return point
 

@@ -35,6 +35,10 @@ class DownlinkSystem(NamedTuple):
     grid: Grid | None
     cascaded: bool
 
+    def without_power_limits(self) -> "DownlinkSystem":
+        """The system with the same bounds on the gains, and no other on the relays' power."""
+        return self._replace(relay_power_limit=np.full(len(self.largest), np.inf))
+
     def received_power(self, precoder: ComplexArray) -> RealArray:
         """Each relay's mean input power, with separate hops. `precoder` may have leading axes."""
         sent = square(precoder).sum(axis=(-2, -1))[..., None]
