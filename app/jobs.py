@@ -45,7 +45,7 @@ _ABSENT_IF_EMPTY = frozenset(
         *_TARGETS,
         *("relay_power_limit", "relay_gain_limit", "phase_bits", "subcarriers"),
         *("f_ageing", "g_ageing", "direct_ageing", "snr_margin_db"),
-        "total_power_limit",
+        *("total_power_limit", "source_power_limit", "cascaded_error_var"),
         "direct",
         "monte_carlo",
         "actual",
@@ -178,16 +178,25 @@ def read_fields(document: Any, names: Collection[str]) -> Document:
 
 
 def _without_empties(node: Document) -> Document:
-    return {name: None if value == [] and name not in ("f", "g") else value for name, value in node.items()}
+    return {
+        name: None if type(value) is list and not value and name not in ("f", "g") else value
+        for name, value in node.items()
+    }
 
 
 def _is_absent(name: str, value: Any) -> bool:
     return value is None or (type(value) is list and not value and name in _ABSENT_IF_EMPTY)
 
 
-def _with_reading(answer: Document, document: Document) -> Document:
+def with_indices(answer: Document, document: Document) -> Document:
+    """`answer`, with a null for each index of the request's grid if there is no design."""
     if answer["w"] is None:
         answer |= {index: None for name, index in INDEX_OF.items() if document.get(name)}
+    return answer
+
+
+def _with_reading(answer: Document, document: Document) -> Document:
+    answer = with_indices(answer, document)
     if may_be_one_relay(document):
         answer["message"] += f" {TWO_REAL_RELAYS}"
     return answer

@@ -9,12 +9,13 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 import relay_opt
 from relay_opt import actual
 from relay_opt.calls.many.rows import REAL_FIELDS
+from relay_opt.downlink import DownlinkReceiver, audit, problem
 from relay_opt.inputs import limits
 from relay_opt.model.hops import G_CONVENTIONS
 from relay_opt.options import ESTIMATORS, MonteCarlo, Options
 from relay_opt.problem import field_names, from_db
 
-from .. import jobs, many
+from .. import downlink, jobs, many
 from ..fields import FIELDS
 
 
@@ -160,10 +161,49 @@ ManyRequest = model_of(
 )
 
 
-class BatchRequest(_Closed):
-    """Design requests that have nothing to do with each other."""
+_IN_A_DOWNLINK: dict[str, Any] = {
+    "f": (TYPES["matrix"], "The estimated channels from the source to the relays: relays by antennas."),
+    "direct": (TYPES["direct"], "The gain from each antenna that passes no relay. It is never conjugated."),
+    "direct_error_var": (_POWER_OR_ZERO, FIELDS["direct_error_var"].meaning),
+    "method": (_one_of(["tangent"]), "tangent is the only method for a downlink."),
+    "estimator": (_one_of(["counting"]), "counting is the only estimator for a downlink."),
+}
 
-    requests: list[DesignRequest] | DesignRequest  # type: ignore[valid-type]
+
+def _of_downlink(title: str, meaning: str, names: Collection[str], *required: str, **own: Any) -> Any:
+    return model_of(f"Downlink{title}", meaning, names, required, **_IN_A_DOWNLINK, **own)
+
+
+_DOWNLINK_RECEIVER = _of_downlink("Receiver", "One receiver, with g or cascaded.", field_names(DownlinkReceiver))
+_ACTUAL_RECEIVER = _of_downlink("ActualReceiver", "What holds for one receiver alone.", audit.RECEIVER_FIELDS)
+_DOWNLINK_ACTUAL = _of_downlink(
+    "Actual",
+    Actual.__doc__,
+    (*audit.ACTUAL_FIELDS, "receivers"),
+    receivers=(_some(_ACTUAL_RECEIVER | None), _ACTUAL_NODES["receivers"][1]),
+)
+_DOWNLINK_AUDIT = _of_downlink(
+    "Audit", Audit.__doc__, field_names(MonteCarlo), actual=(_DOWNLINK_ACTUAL, FIELDS["actual"].meaning)
+)
+DownlinkRequest = _of_downlink(
+    "Request",
+    "A source with several antennas, and its receivers. A limit on the relays, or a grid of gains, must bound w.",
+    downlink.FIELDS,
+    "receivers",
+    receivers=(
+        _some(_DOWNLINK_RECEIVER, problem.MAX_RECEIVERS) | _DOWNLINK_RECEIVER,
+        "Each has a stream of its own. A top-level field is the default for each.",
+    ),
+    monte_carlo=(_DOWNLINK_AUDIT, FIELDS["monte_carlo"].meaning),
+)
+DownlinkRequest.model_fields["method"].default = "tangent"
+DownlinkRequest.model_rebuild(force=True)
+
+
+class BatchRequest(_Closed):
+    """Requests that have nothing to do with each other. A downlink is known by `cascaded`, or by a matrix for `f`."""
+
+    requests: list[DesignRequest | DownlinkRequest] | DesignRequest | DownlinkRequest  # type: ignore[valid-type]
     """At most 10,000, unless the server sets another limit. An item's time limit counts from its own start."""
     time_limit_s: float | None = Field(None, gt=0)
     """For the whole batch, in seconds. The server's own limit caps it."""

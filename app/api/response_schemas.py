@@ -150,6 +150,17 @@ class MaxSnrDesign(Design):
     """That target, in dB. Null if no target can be met."""
 
 
+class DownlinkDesign(Design):
+    """A design for a source with several antennas. `power` and `relay_powers` are null with `cascaded`."""
+
+    precoder: list[list[Pair]] | None
+    """Antennas by receivers: the source sends precoder · s, where each receiver's stream in s has unit power."""
+    source_power: float | None
+    """The precoder's squared norm, which is what is minimised, in the linear power unit."""
+    source_power_db: float | None
+    """`source_power` in dB over one power unit."""
+
+
 class Complaint(_Described):
     """What is wrong with one field. It never repeats the value."""
 
@@ -187,7 +198,7 @@ class FailedItem(_Described):
 class Batch(_Described):
     """The answer to a batch."""
 
-    results: list[Design | FailedItem]
+    results: list[Design | DownlinkDesign | FailedItem]
     """One for each request, in order."""
 
 

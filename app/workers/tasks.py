@@ -11,7 +11,7 @@ from relay_opt import deadline
 from relay_opt.errors import InvalidInput, TimeLimitExceeded
 from relay_opt.inputs import values
 
-from .. import documents, examples, jobs, many, recordings
+from .. import documents, downlink, examples, jobs, many, recordings
 from .interface import Defect, attempt
 
 Job = str  # a name in `_JOBS`
@@ -24,6 +24,7 @@ _JOBS: dict[Job, jobs.Job] = {
     "max_snr": jobs.Job(jobs.max_snr, jobs.check_max_snr),
     "outage": jobs.Job(jobs.outage, jobs.check_outage, lambda _: {}),
     "many": jobs.Job(many.design, many.check, many.tally, many.MAX_ROWS, "rows; split the request"),
+    **downlink.JOBS,
     **recordings.JOBS,
 }
 
@@ -102,7 +103,9 @@ def answer_slice(
     tally: Counter[tuple[str, str]] = Counter()
     for index, item in enumerate(items, first):
         left = started + batch_seconds - time.monotonic()
-        result, error = attempt(_solve, ("design", pickle.loads(item), min(item_seconds, left)))
+        request = pickle.loads(item)
+        job = "downlink" if downlink.is_one(request) else "design"
+        result, error = attempt(_solve, (job, request, min(item_seconds, left)))
         if isinstance(error, TimeLimitExceeded) and time.monotonic() >= started + batch_seconds:
             break
         if error is not None:

@@ -37,6 +37,7 @@ _AXES = alignment.LINK_AXES | {
     "direct": ("antenna",),
 }
 _CHANNELS = ("g", "cascaded", "direct")
+REFUSED_FIELDS = (*_NOT_TAKEN, *_CHANNELS)
 _OF_SEPARATE_HOPS = ("f", "g", "f_error_var", "g_error_var", "f_ageing", "g_ageing", "relay_power_limit")
 
 
@@ -140,6 +141,8 @@ def _read(top: Fields) -> DownlinkSystem:
             shape = _matrix(listed[0], "cascaded", MAX_ELEMENTS).shape
     else:
         shape = _matrix(top, "f", MAX_RELAYS).shape
+        if top["f_error_var"] is None:
+            raise InvalidInput("f_error_var", "is required")
     relays = shape[0]
     _shared_fields(top, relays, cascaded)
     rows = []
@@ -245,10 +248,13 @@ def _channels(own: Fields, shape: tuple[int, ...], cascaded: bool) -> None:
 def _receiver(own: Fields, shape: tuple[int, ...]) -> Fields:
     """One receiver's row of each array of the system, from its validated fields with the defaults filled in."""
     relays, antennas = shape
-    errors = ("f_error_var", "g_error_var") if own["cascaded"] is None else ("cascaded_error_var",)
-    for name in (*errors, "receiver_noise_var", "max_outage"):
+    for name in (
+        "g_error_var" if own["cascaded"] is None else "cascaded_error_var",
+        "receiver_noise_var",
+        "max_outage",
+    ):
         if own[name] is None:
-            raise nodes.missing(name)
+            raise InvalidInput(name, "is required, here or for all receivers")
     if (target := nodes.target(own)) is None:
         raise nodes.missing("snr_target_db")
     if own["cascaded"] is None:

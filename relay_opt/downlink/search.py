@@ -56,8 +56,7 @@ def _starts(model: Constraints, freedom: Freedom, count: int, rng: np.random.Gen
     """Random phases. Where they can, the gains keep the relays' noise moderate and their power within its limit."""
     turns = np.exp(2j * np.pi * rng.random((count, model.relays)))
     quiet = np.minimum(0.95, np.sqrt(10 / (model.relays * (model.leak + model.leak_var).max(axis=0))))
-    shares = (1, 0.3, 0.05, 0.005) if model.limited else (1, 1, 1, 0.3)
-    moduli = np.where(freedom.modulus, quiet * np.resize(shares, count)[:, None], 1)
+    moduli = np.where(freedom.modulus, quiet * np.resize([1, 1, 1, 0.3], count)[:, None], 1)
     points = descent.start(model, moduli * turns)
     if not model.limited:
         return points

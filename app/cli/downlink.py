@@ -1,0 +1,237 @@
+"""`relay-opt downlink`: the JSON of POST /design/downlink, from a request and channel files."""
+
+import argparse
+import dataclasses
+import os
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..fields import FIELDS
+from . import channel_flags, exits, request_flags
+
+if TYPE_CHECKING:
+    from relay_opt.files.channels import Channels
+    from relay_opt.files.results import Columns
+
+Document = dict[str, Any]
+
+_OWN_FIELDS = ("cascaded_error_var", "source_power_limit")
+_FLAGGED = (
+    *("f_error_var", "g_error_var", "direct_error_var", "relay_noise_var", "receiver_noise_var", "g_convention"),
+    *("snr_target_db", "snr_target", "max_outage", "relay_gain_limit", "relay_power_limit", *_OWN_FIELDS),
+    *("phase_bits", "relay_gains", "relay_states", "f_ageing", "g_ageing", "direct_ageing", "snr_margin_db"),
+    *("seed", "time_limit_s", "samples", "confidence"),
+)
+_FILES = {
+    "f": "the first hop: relays by antennas",
+    "g": "the second hop: receivers by relays. Or repeat the flag, once for each receiver",
+    "direct": "the direct paths: receivers by antennas. Or repeat the flag, once for each receiver",
+    "cascaded": "in place of --f and --g, the product of both hops: relays by antennas. Repeat it for each receiver",
+}
+# What the rows and the columns of each file count, once `_read` has turned it.
+_AXES = {
+    "f": ("antenna", "relay"),
+    "cascaded": ("antenna", "relay"),
+    "g": ("receiver", "relay"),
+    "direct": ("receiver", "antenna"),
+}
+_HINTS = ("real_columns", "decimal", "header", "phase_unit")
+
+
+def register(subparsers: Any) -> None:
+    """Add the subcommand."""
+    parser = subparsers.add_parser(
+        "downlink",
+        help="design the precoder of a source with several antennas, together with the relays' weights",
+        description="Print the same JSON as POST /design/downlink, on one line.",
+        usage="%(prog)s [REQUEST.json] [--f FILE[:name] --g FILE[:name]] [--direct FILE[:name]] [options]",
+        epilog="Exit codes: 0 solved, 1 not solved, 2 bad input, 3 solver failure or time limit.",
+    )
+    parser.add_argument("request", nargs="?", metavar="REQUEST.json", help='a request; "-" reads standard input')
+    parser.add_argument("--out", type=Path, metavar="FILE", help="write the design as .mat, .npz, .csv or .jsonl")
+    files = parser.add_argument_group(
+        "channel files",
+        "As for relay-opt design, with a slice such as 'FILE:H[0]' to pick one matrix. A matrix is taken as it stands, "
+        "unless the file names its relays' axis",
+    )
+    for name, text in _FILES.items():
+        files.add_argument(
+            f"--{name}", dest=f"{name}_files", action="append", default=[], metavar="FILE[:name]", help=text
+        )
+    files.add_argument("--parts-axis", type=int, metavar="N", help="the axis that holds the real and imaginary part")
+    for name in _HINTS:
+        choices, text = channel_flags._HINTS[name]
+        files.add_argument(exits.flag_for(name), choices=choices, help=text)
+    fields = parser.add_argument_group("request fields", "each overrides the same field of REQUEST.json")
+    request_flags.add_fields(fields, _FLAGGED)
+    fields.add_argument("--method", metavar="NAME", help="tangent, which is the only method for a downlink.")
+    fields.add_argument("--estimator", metavar="NAME", help="counting, which is the only estimator for a downlink.")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Solve, and print or write."""
+    if args.request is None and not (args.cascaded_files or (args.f_files and args.g_files)):
+        raise exits.Failure("give REQUEST.json, or --f FILE and --g FILE, or --cascaded FILE; see --help")
+    if len(args.f_files) > 1:
+        raise exits.Failure("--f was given twice; all receivers share one first hop")
+
+    from ..workers.template import ONE_THREAD
+
+    os.environ.update(ONE_THREAD)  # as in the service's workers, so that both give the same numbers
+
+    from relay_opt.errors import InvalidInput, RelayOptError
+
+    from .. import documents, downlink
+
+    _check_out(args)
+    try:
+        request = _with_files(request_flags.read(args, _OWN_FIELDS), args)
+        shape = downlink.read(request)[0].system.f.shape
+        channel_flags.note_convention(argparse.Namespace(g=args.g_files or None), request.get("g_convention"))
+        answer = downlink.design(request)
+    except InvalidInput as error:
+        raise exits.Failure(_explain(error, args)) from None
+    except RelayOptError as error:
+        raise exits.Failure(str(error), exits.FAILED) from None
+    if args.out is None:
+        sys.stdout.buffer.write(documents.encode(answer) + b"\n")
+        sys.stdout.buffer.flush()
+    else:
+        _write(args.out, answer, shape)
+        if answer["status"] != "solved":
+            exits.say(f"{answer['status']}: {answer['message']}")
+    return exits.BY_STATUS[answer["status"]]
+
+
+def _explain(error: Any, args: argparse.Namespace) -> str:
+    """The library's complaint, with the flag that the value came from, also where it became a receiver's."""
+    name = error.path[2] if error.path[:1] == ("receivers",) and len(error.path) > 2 else next(iter(error.path), "")
+    from_file = name in _FILES and getattr(args, f"{name}_files")
+    if from_file or (name in FIELDS and hasattr(args, name) and args.request is None):
+        return f"{error} (see {exits.flag_for(name)})"
+    return request_flags.explain(error, args)
+
+
+def _check_out(args: argparse.Namespace) -> None:
+    from . import output
+
+    unused = dict.fromkeys(("g", "f_error_cov", "g_error_cov"))
+    for source in (None, *(each for name in _FILES for each in getattr(args, f"{name}_files"))):
+        output.check(argparse.Namespace(out=args.out, request=args.request, f=source, **unused))
+    if args.out and not os.access(args.out.parent, os.W_OK):
+        raise exits.Failure(f"--out {args.out}: its folder cannot be written")
+
+
+def _with_files(request: Document, args: argparse.Namespace) -> Document:
+    """The request with the files' channels. Its own `receivers` keep their other fields, such as their targets."""
+    each: dict[str, list[Any]] = {"cascaded": [], "g": [], "direct": []}
+    labels: dict[str, Any] = {}
+    antennas = None
+    for name, axes in _AXES.items():
+        for source in getattr(args, f"{name}_files"):
+            gains = _in_order(_read(name, source, args), axes, labels, f"--{name} {source}")
+            if name in ("g", "direct"):
+                each[name] += list(gains.T if name == "direct" and antennas == len(gains) == 1 else gains)
+                continue
+            if (antennas := len(gains)) == 1:
+                exits.say(f"note: --{name} {source}: read as {gains.size} relays and one antenna")
+            if name == "f":
+                request["f"] = gains.T
+            else:
+                each[name].append(gains.T)
+
+    listed = request.get("receivers")
+    listed = [listed] if isinstance(listed, dict) else listed
+    for name, rows in each.items():
+        if not rows:
+            continue
+        listed = listed or [{} for _ in rows]
+        if not isinstance(listed, list) or not all(isinstance(item, dict) for item in listed):
+            break  # the library says what is wrong
+        if len(listed) != len(rows):
+            raise exits.Failure(
+                f"--{name} gives {len(rows)} receivers, but there are {len(listed)}. It is {_FILES[name]}"
+            )
+        listed = [item | {name: row} for item, row in zip(listed, rows, strict=True)]
+    return request | {"receivers": listed}
+
+
+def _read(name: str, source: str, args: argparse.Namespace) -> "Channels":
+    """One file's matrix, with a column a relay, or for `direct` a column an antenna."""
+    from relay_opt.errors import InvalidInput
+    from relay_opt.files.channels import checked_hints, load_channels
+    from relay_opt.files.grid import BadFile
+
+    try:
+        hints = checked_hints(**{hint: getattr(args, hint) for hint in (*_HINTS, "parts_axis")})
+    except InvalidInput as error:
+        raise exits.Failure(f"{exits.flag_for(error.field)}: {error.cause}") from None
+    try:
+        matrix, turned = load_channels(source, dataclasses.replace(hints, realisations="rows")), False
+    except BadFile as error:
+        try:  # the file's labels may insist on this
+            matrix, turned = load_channels(source, dataclasses.replace(hints, realisations="columns")), True
+        except BadFile:
+            raise exits.Failure(f"--{name} {str(error).partition(', or name the relays')[0]}") from None
+    if matrix.faults:
+        raise exits.Failure(f"--{name} {next(iter(matrix.faults.values()))}")
+    for note in matrix.notes:
+        exits.say(f"note: --{name} {source}: {note}")
+    if matrix.stated or len(matrix.gains) == 1 or turned == (name in ("f", "cascaded")):
+        return matrix
+    labels: Any = {"relay_labels": matrix.row_labels, "row_labels": matrix.relay_labels}
+    return dataclasses.replace(matrix, gains=matrix.gains.T, **labels)
+
+
+def _in_order(matrix: "Channels", axes: tuple[str, str], labels: dict[str, Any], about: str) -> Any:
+    """The gains of `matrix`, in the order of the first file that labelled each of its `axes`. `labels` keeps those."""
+    from relay_opt.files.channels import in_order_of
+    from relay_opt.files.grid import BadFile
+
+    for axis, own in zip(axes, (matrix.row_labels, matrix.relay_labels), strict=True):
+        if labels.get(axis) is None:
+            labels[axis] = own
+    reference = dataclasses.replace(matrix, row_labels=labels[axes[0]], relay_labels=labels[axes[1]])
+    try:
+        ordered = in_order_of(reference, matrix, "an earlier file")
+    except BadFile as error:
+        raise exits.Failure(f"{about}: {error}") from None
+    for note in ordered.notes:
+        exits.say(f"note: {about}: {note}")
+    return ordered.gains
+
+
+def _write(out: Path, answer: Document, shape: tuple[int, ...]) -> None:
+    from relay_opt.files import results
+
+    from .. import documents
+
+    suffix = out.suffix.lower()
+    try:
+        with results.replacing(out) as file:
+            if suffix == ".jsonl":
+                file.write(documents.encode(answer) + b"\n")
+            else:
+                results.WRITERS[suffix](file, _columns(answer, shape, flat=suffix == ".csv"))
+    except OSError as error:
+        raise exits.Failure(f"--out {out}: cannot be written ({error.strerror})", exits.FAILED) from None
+
+
+def _columns(answer: Document, shape: tuple[int, ...], flat: bool) -> "Columns":
+    """One row as `relay-opt design` writes it, and the precoder: a matrix, unless it must be `flat`."""
+    import numpy as np
+
+    from .output import Table
+
+    receivers, relays, antennas = shape
+    table = Table(1, relays)
+    table.add(answer)
+    precoder = np.array(answer["precoder"] or np.full((antennas, receivers, 2), np.nan)).view(complex)[..., 0]
+    columns = dict(table.columns()) | {
+        name: np.array([answer[name]], float) for name in ("source_power", "source_power_db")
+    }
+    return columns | (
+        {f"precoder{at}_": row[None] for at, row in enumerate(precoder, 1)} if flat else {"precoder": precoder}
+    )
