@@ -42,7 +42,7 @@ class SecondHop(NamedTuple):
 
     @property
     def has_direct_path(self) -> bool:
-        return any(each is not None and each.any() for each in (self.direct, self.direct_var))
+        return self.direct is not None and bool(self.direct.any() or np.any(self.direct_var))
 
 
 class Goal(NamedTuple):

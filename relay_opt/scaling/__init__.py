@@ -94,9 +94,9 @@ def _common_units(system: System, among: NDArray[np.bool_] | None) -> tuple[Comp
 def _links(system: System, receiver: int, active: NDArray[np.intp], factors: ComplexArray) -> list[Link]:
     """One receiver's links, in the shared units. The arrays' axes are subcarriers, any sources, and columns."""
     hop, goal, sources = system.second_hops[receiver], system.goals[receiver], system.first_hops
-    count = system.subcarriers or 1
+    count, has_direct_path = system.subcarriers or 1, system.has_direct_path
 
-    def rows(array: NDArray[Any]) -> NDArray[Any]:
+    def rows(array: Any) -> Any:
         return np.broadcast_to(array[..., active], (count, len(active))) if count > 1 else array[None, active]
 
     forward, g_var = rows(hop.forward), rows(hop.error.variance)
@@ -104,16 +104,16 @@ def _links(system: System, receiver: int, active: NDArray[np.intp], factors: Com
     through = factors * phases(forward) * np.sqrt(gain / hop.noise)
     g, g_var = np.where(gain > 0, abs(forward), 1) / np.sqrt(gain + (gain == 0)), g_var / (gain + (gain == 0))
     noise = system.relay_noise_var[active] * abs(through) ** 2
-    f = np.stack([rows(source.f) * through for source in sources], axis=1)
-    f_var = np.stack([rows(source.error.variance) * abs(through) ** 2 for source in sources], axis=1)
-    if system.has_direct_path:
+    f = (np.array([rows(source.f) for source in sources]) * through).swapaxes(0, 1)
+    f_var = (np.array([rows(source.error.variance) for source in sources]) * abs(through) ** 2).swapaxes(0, 1)
+    if has_direct_path:
         f = _with_column(f, 0 if hop.direct is None else hop.direct / math.sqrt(hop.noise))
         f_var = _with_column(f_var, 0 if hop.direct_var is None else hop.direct_var / hop.noise)
         g, g_var, noise = _with_column(g, 1), _with_column(g_var, 0), _with_column(noise, 0)
     wanted = np.arange(len(sources)) == hop.source
     powers = np.array([source.power for source in sources]) / np.where(wanted, goal.target, 1)
     f, f_var = f * np.sqrt(powers)[:, None], f_var * powers[:, None]
-    if system.has_direct_path and (abs(f[..., -1]) ** 2 + f_var[..., -1]).max() > WIDEST_RATIO:
+    if has_direct_path and (abs(f[..., -1]) ** 2 + f_var[..., -1]).max() > WIDEST_RATIO:
         cause = f"is over {WIDEST_RATIO:g} times as strong as the receiver's noise"
         raise InvalidInput(system.place_of("direct", receiver), cause)
     own = abs(f[:, hop.source]) if system.single_link and count == 1 else f[:, hop.source]

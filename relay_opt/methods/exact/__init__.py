@@ -50,6 +50,8 @@ def _highest(network: ScaledNetwork, budget: float, options: Options) -> Reach |
 
 def _sampled(network: ScaledNetwork, proven: NDArray[Any] | None, seed: int) -> _Certified | None:
     """Weights that save enough on the `proven` ones, with their certificates."""
+    if proven is not None and _gains_little(network, proven):
+        return None
     searchable = search.suits(network)
     rival = math.inf if proven is None else _WORTH_SAMPLING * network.power(proven)
     steering = Steering(network, [Channels.of(link) for link in network.links], _tangent_family(network, seed), rival)
@@ -71,8 +73,20 @@ def _sampled(network: ScaledNetwork, proven: NDArray[Any] | None, seed: int) -> 
     return None if alone is None or alone @ alone >= rival else (alone, [Certificate(network.link.outage, 1.0, 0)])
 
 
+def _gains_little(network: ScaledNetwork, z: NDArray[Any]) -> bool:
+    """Whether one free link's tangent is so close to its disc that sampling cannot repay the slack of its test.
+
+    They differ by the square of the signal's imaginary part. Its mean, half the signal's variance, is the share of the
+    power that could be saved.
+    """
+    if not network.single_link or network.direct or network.correlated or network.caps is not None:
+        return False
+    link = network.link
+    return bool(abs(z) ** 2 @ (link.f_var + link.f**2 * link.g_var) / 2 < 1 - _WORTH_SAMPLING)
+
+
 def _tangent_family(network: ScaledNetwork, seed: int) -> Family:
-    def design(asked: RealArray, near: NDArray[Any] | None) -> NDArray[Any] | None:
+    def design(asked: RealArray, near: Any) -> Any:
         found = find(network.with_outages(asked), start=near, strict=False, seed=seed, most_starts=4)
         return None if found is None else found.z
 

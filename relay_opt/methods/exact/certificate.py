@@ -5,7 +5,7 @@ all links add up to less than 1 − CONFIDENCE, with room for `max_snr` to desig
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -37,14 +37,15 @@ def _risk(test: int, links: int) -> float:
     return (1 - CONFIDENCE) / limits.MAX_SNR_PROBES / links / 2**test
 
 
-def samples_for(trial: TrialRun, slack: float, links: int) -> float:
-    """About how many samples a test takes, for weights like the trial's that leave it this share of the outage."""
+def samples_for(trial: TrialRun, links: int) -> Callable[[float], float]:
+    """About how many samples a test takes, for weights like the trial's that leave it a given share of the outage."""
     forecast = trial.forecast
     if not forecast.width:
-        return 0.0
+        return lambda _: 0.0
     mean = max(forecast.mean, 1e-9 * forecast.width, 1e-100)
     span = max(min(forecast.width / mean, 1 / trial.allowed) - 1, 1e-3)
-    return -math.log(_risk(1, links)) / stake(slack / (1 - slack), forecast.variance / mean**2, span)[1]
+    evidence, variance = -math.log(_risk(1, links)), forecast.variance / mean**2
+    return lambda slack: evidence / stake(slack / (1 - slack), variance, span)[1]
 
 
 def slack_for(trial: TrialRun, price: float, links: int) -> float:
@@ -52,9 +53,9 @@ def slack_for(trial: TrialRun, price: float, links: int) -> float:
 
     `price` is −d ln(power) / d ln(outage).
     """
-    best, least = _SLACKS[0], math.inf
+    best, least, samples = _SLACKS[0], math.inf, samples_for(trial, links)
     for slack in _SLACKS:
-        work, loss = trial.cost * samples_for(trial, slack, links), -price * math.log1p(-slack)
+        work, loss = trial.cost * samples(slack), -price * math.log1p(-slack)
         if work > _MOST_WORK / math.sqrt(links):
             break
         if loss + links * work / _WORK_FOR_ALL_POWER < least or (slack >= _USUAL_SLACK and work <= _USUAL_WORK):
@@ -70,7 +71,7 @@ class Tests:
     def __init__(self, network: ScaledNetwork, seed: int) -> None:
         # Each SNR target has a stream of its own, so one that was chosen from earlier results still gets fresh draws.
         target = round(1000 * (to_db(network.system.goals[0].target) - limits.SNR_RANGE_DB[0]))
-        self._rng, self._tests = np.random.default_rng([_STREAM, seed, target]), 0
+        self._rng, self._tests = np.random.Generator(np.random.SFC64([_STREAM, seed, target])), 0
 
     def test(self, trials: Sequence[TrialRun]) -> tuple[list[Certificate] | None, list[float]]:
         """A certificate for each link if all pass, and what their outages now seem to be."""

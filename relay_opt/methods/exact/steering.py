@@ -134,7 +134,7 @@ class Steering:
         before, links = list(self._draws), len(self._draws)
         for at, trial in enumerate(design.trials):
             if design.outages[at] > self.allowed[at] / 2:
-                samples = certificate.samples_for(trial, design.slacks[at], links)
+                samples = certificate.samples_for(trial, links)(design.slacks[at])
                 wanted = min(samples / 6, _TRIAL_WORK / trial.cost / math.sqrt(links))
                 if wanted > 2.8 * self._draws[at]:
                     self._draws[at] = 2 ** round(math.log2(wanted))

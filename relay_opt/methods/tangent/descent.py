@@ -6,7 +6,7 @@ import numpy as np
 
 from relay_opt import deadline
 from relay_opt.inputs.values import ComplexArray, RealArray
-from relay_opt.kernels.tangent import descent
+from relay_opt.kernels.tangent import descent, step
 from relay_opt.kernels.tangent.descent import Point
 from relay_opt.kernels.tangent.step import Rules
 from relay_opt.methods import scaled_weights
@@ -31,12 +31,8 @@ def highest_target(network: ScaledNetwork, budget: float, enough: float) -> Rule
 
 def within(rules: Rules, z: ComplexArray) -> tuple[ComplexArray, float]:
     """`z` brought within the caps and the budget, and its power."""
-    z, relays = z.astype(complex), len(rules.radii)
-    moduli = abs(z[:relays])
-    kept = np.minimum(moduli, rules.radii)
-    power = float(kept @ kept)
-    z[:relays] *= kept / (moduli + 1e-300) * (math.sqrt(rules.budget / power) if power > rules.budget else 1)
-    return z, min(power, rules.budget)
+    z, _, power, _ = step.move(z.astype(complex), np.zeros(0, complex), np.zeros(2 * len(z) + 1), 0.0, rules)
+    return z, power
 
 
 class Descent:

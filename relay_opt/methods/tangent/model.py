@@ -70,13 +70,17 @@ class Model:
         """What each receiver hears of its own source, if the estimates are exact."""
         return (self.stacked.f * self.stacked.rows[:, G]) @ z
 
-    def matched_gains(self, z: ComplexArray) -> ComplexArray:
-        """The receiver gains that turn each nominal signal real, and bring all else that is heard to a power of 1."""
+    def matched_sizes(self, z: ComplexArray) -> RealArray:
+        """The sizes of the receiver gains that bring all that is heard, but for the signal, to a power of 1."""
         rows, _, others, others_var, *_ = self.stacked
         unwanted = (rows[:, NOISE] + others_var.sum(axis=1)) @ abs(z) ** 2
         if others.size:
             unwanted += (abs((others * rows[:, None, G]) @ z) ** 2).sum(axis=1)
-        return np.exp(-1j * np.angle(self.signals(z))) / np.sqrt(1 + unwanted)
+        return (1 + unwanted) ** -0.5
+
+    def matched_gains(self, z: ComplexArray) -> ComplexArray:
+        """Gains of those sizes, which turn each nominal signal real."""
+        return np.exp(-1j * np.angle(self.signals(z))) * self.matched_sizes(z)
 
 
 def better_gains(shape: Shape, z: ComplexArray, gains: ComplexArray) -> ComplexArray:

@@ -54,7 +54,7 @@ def spread(model: Model, lead: Model, rules: Rules, count: int, seed: int) -> It
         if lead is not model or rules.raising:
             yield at(model, rules, z)
         else:
-            yield Descent(model, rules, z, abs(model.matched_gains(z)) / turns, prices)
+            yield Descent(model, rules, z, model.matched_sizes(z) / turns, prices)
 
 
 def at(model: Model, rules: Rules, z: ComplexArray, gains: ComplexArray | None = None) -> AnyDescent:
