@@ -71,9 +71,9 @@ def enumeration(scale):
             fields = model.request(
                 seed, ("link", "direct path", "covariances", "multicast", "pairs")[seed % 5], "none", relays
             )
-            ours = tangent(fields | grid).power or np.inf
+            ours = powers([tangent(fields | grid)])[0]
             best = min(ours, model.enumerated_power(fields | grid, model.is_provable, ours * (1 - 1e-9)))
-            gaps += [10 * np.log10(ours / best)] if best < np.inf else []
+            gaps += [0.0 if ours == best else 10 * np.log10(ours / best)] if best < np.inf else []
         row(title, round(count * scale), len(gaps), *((np.array(gaps) <= most).sum() for most in (0, 0.1)))
 
 

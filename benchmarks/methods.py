@@ -39,7 +39,7 @@ def compare(channels):
             before = np.array([run("design", "exact", fields)[1] or math.inf for fields in problems])
             convex = np.minimum(found["m4"], found["cantelli"])
             remarks += [
-                f"{title}: the first release's exact serves {np.isfinite(before).mean():.1%}; over it, tangent is"
+                f"{title}: the last release's exact serves {np.isfinite(before).mean():.1%}; over it, tangent is"
                 f" {cell(found['tangent'], before)} and exact {cell(found['exact'], before)}",
                 f"  channels where tangent loses to m4 or cantelli: {(found['tangent'] > convex).sum()}"
                 f" of {np.isfinite(convex).sum()}; exact to tangent: {(found['exact'] > found['tangent']).sum()}",

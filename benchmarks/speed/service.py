@@ -12,7 +12,6 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from benchmarks import release
 from benchmarks.speed.library import baseline
 from benchmarks.workload import design, figure, heading, rayleigh, row, timed
 from tests.support.server import Server
@@ -79,8 +78,7 @@ def measure():
     bodies = [json.dumps(request).encode() for request in requests]
     heading("Service, `m4`, 4 relays", "Measured", "Yardstick", "Ratio")
     pool = ProcessPoolExecutor(WORKERS, mp_context=get_context("spawn"))
-    released = Server(command=(*release.python(), "-m", "app.cli"), workers=WORKERS)
-    with pool, Server(workers=WORKERS) as server, empty_server() as empty_port, released:
+    with pool, Server(workers=WORKERS) as server, empty_server() as empty_port:
         ports = int(server.url.rpartition(":")[2]), empty_port
         turns = [[asyncio.run(post_each(port, bodies[at::20])) for port in ports] for at in range(11)]
         for name, share in (("median", 50), ("p99", 99)):
@@ -96,14 +94,14 @@ def measure():
         )
         for _ in range(ROUNDS):
             slow = sum(pool.map(baseline_rate, range(WORKERS)))
-            posts = (server, "batch", batch), (released, "batch", batch), (server, "many", table)
+            posts = (server, "batch", batch), (server, "many", table)
             seconds, responses = zip(*(post(*each) for each in posts), strict=True)
             rounds.append((slow, asyncio.run(saturate(ports[0], bodies)), *len(requests) / np.array(seconds)))
-    slow, singles, batched, before, at_once = np.median(rounds, axis=0)
+    slow, singles, batched, at_once = np.median(rounds, axis=0)
     for name, rate in (("16 clients", singles), ("`/design/batch`, 10,000 items", batched)):
         row(name, f"{figure(rate)} a second", f"CVXPY on {WORKERS} cores: {slow:.0f}", figure(rate / slow))
-    yardstick = f"the first release's batch: {figure(before)}"
-    row("`/design/many`, 10,000 rows", f"{figure(at_once)} a second", yardstick, figure(at_once / before))
+    yardstick = f"`/design/batch`: {figure(batched)}"
+    row("`/design/many`, 10,000 rows", f"{figure(at_once)} a second", yardstick, figure(at_once / batched))
     expected = np.array([design("m4")(fields).power for fields in problems], float)
-    for found in ([result["power"] for result in responses[0].json()["results"]], responses[2].json()["power"]):
+    for found in ([result["power"] for result in responses[0].json()["results"]], responses[1].json()["power"]):
         np.testing.assert_allclose(np.array(found, float), expected, rtol=1e-12)

@@ -20,11 +20,17 @@ def assemble(
     need the former.
     """
     count, columns = others.shape
-    form, slope = np.zeros((2 * columns + count,) * 2, np.complex128), np.zeros(2 * columns + count, np.complex128)
+    errors = 2 * columns + count
+    form, slope = np.zeros((errors, errors), np.complex128), np.zeros(errors, np.complex128)
     nominal, size, spread, shaken = -1.0, 1.0, 0.0, np.zeros(columns)
     for i in range(columns):
         g, power, signal = link[G, i], u[i].real * u[i].real + u[i].imag * u[i].imag, u[i] * f[i]
-        leak, via_f, via_g, at = power * link[NOISE, i], math.sqrt(link[F_VAR, i]), math.sqrt(link[G_VAR, i]), columns + i
+        leak, via_f, via_g, at = (
+            power * link[NOISE, i],
+            math.sqrt(link[F_VAR, i]),
+            math.sqrt(link[G_VAR, i]),
+            columns + i,
+        )
         nominal += g * (2 * signal.real - leak * g)
         size += g * (2 * abs(signal) + leak * g)
         spread += abs(u[i]) * via_f + (abs(signal) + leak) * via_g

@@ -15,8 +15,7 @@ from relay_opt.methods import advice, impossible
 from relay_opt.methods.base import NETWORK_FIELDS, Compiled, Method, Outcome, Reach
 from relay_opt.methods.convex.nominal import NR
 from relay_opt.methods.tangent import grid, search
-from relay_opt.methods.tangent.model import rows_of
-from relay_opt.methods.tangent.spectrum import Spectrum
+from relay_opt.methods.tangent.spectrum import Spectrum, rows_of
 from relay_opt.model.grid import INDEX_OF
 from relay_opt.options import Options
 from relay_opt.problem import to_db

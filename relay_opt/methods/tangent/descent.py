@@ -57,7 +57,7 @@ class Descent:
             rise = math.log(max(abs(model.signals(z) * gains).min(), 1e-6)) if rules.raising else 0.0
         if prices is None:
             prices = (abs(gains) / 2 if rules.raising else (power + 1e-100) / abs(gains)) / len(gains)
-        self.prices = np.append(prices, 0.5 / (power + 1e-100) if rules.raising else 1.0)
+        self.prices = np.array([*prices.tolist(), 0.5 / (power + 1e-100) if rules.raising else 1.0])
         self.cap_prices = np.zeros(len(rules.radii))
         self.point = Point(z, gains, rise, power, math.inf, math.inf)
 

@@ -16,11 +16,6 @@ from relay_opt.methods.tangent.spectrum import Spectrum
 from relay_opt.scaling import Link, ScaledNetwork
 
 
-def rows_of(link: Link) -> RealArray:
-    """A link as the kernels take it, but for its f."""
-    return np.array((link.g, link.f_var, link.g_var, link.noise))
-
-
 class Model:
     """Some `links` of a network, `stacked`. Unless strict, interference lacks the κ terms: truer, but no proof."""
 

@@ -17,7 +17,8 @@ from relay_opt.kernels.tangent.step import Rules
 from relay_opt.methods import scaled_weights
 from relay_opt.methods.tangent import starts
 from relay_opt.methods.tangent.descent import highest_target, least_power
-from relay_opt.methods.tangent.model import Model, better_gains, rows_of
+from relay_opt.methods.tangent.model import Model, better_gains
+from relay_opt.methods.tangent.spectrum import rows_of
 from relay_opt.methods.tangent.starts import AnyDescent
 from relay_opt.scaling import ScaledNetwork
 

@@ -42,7 +42,7 @@ def spread(model: Model, lead: Model, rules: Rules, count: int, seed: int) -> It
     network, (weights, prices), links = model.network, _alone(lead), len(lead.links)
     phases: RealArray
     if count == 1 or (free_phases(lead) == 1 and lead is model):
-        phases = np.linspace(0, 2 * np.pi, count, endpoint=False)[:, None] * (np.arange(links) + network.direct)
+        phases = np.arange(count)[:, None] * (2 * np.pi / count) * (np.arange(links) + network.direct)
     else:
         phases = np.random.default_rng([3, seed]).uniform(0, 2 * np.pi, (count, links))
         phases[0] = 0

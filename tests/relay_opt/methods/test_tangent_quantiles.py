@@ -5,8 +5,8 @@ import pytest
 
 import relay_opt
 from relay_opt.kernels.tangent import transform
-from relay_opt.methods.tangent.model import Model, rows_of
-from relay_opt.methods.tangent.spectrum import Spectrum
+from relay_opt.methods.tangent.model import Model
+from relay_opt.methods.tangent.spectrum import Spectrum, rows_of
 from relay_opt.scaling import scale
 from tests.relay_opt.network_model import network
 from tests.relay_opt.signal_model import correlated, gaussian, rayleigh

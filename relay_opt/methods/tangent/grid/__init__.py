@@ -26,7 +26,6 @@ _REPEATS = 4
 _SWEEP_WORK = 3e7  # terms in one local search: some tens of milliseconds
 _SMALL = 4096  # settings, which are all listed however many links there are
 _MOST_LISTED, _LISTING_WORK = 2**20, 2**24
-_HOPELESS = 0.5  # a ratio so low that the quantiles themselves cannot be in favour
 
 
 def find(network: ScaledNetwork, grid: Grid, seed: int) -> Found | None:
@@ -102,21 +101,31 @@ class _Search:
         return kernel.improve(*ratios, options, z, self.rules.raising, self.rules.budget, sweeps)
 
     def _list(self, near: ComplexArray, ratios: Ratios) -> None:
-        """Judge the settings that could beat the best so far, the likeliest first."""
-        options, raising, discrete = self.choices.every(near), self.rules.raising, self.grid.levels is not None
+        """Judge the settings that could beat the best so far, in the order of their `ratios`.
+
+        A setting that misses its target even on the estimated channels cannot be safe.
+        """
+        options = self.choices.every(near)
         powers = every_sum([abs(each) ** 2 for each in options], np.arange(len(options)) < self.network.relays)
         if not (powers <= self._most_power()).any():
             return
-        least = np.where(powers <= self._most_power(), ratios.of_every_setting(options), 0)
-        exact = discrete and self.grid.phases > 0
-        most = (_SMALL if len(least) <= _SMALL else 256) if exact else 16
-        likely = np.flatnonzero(least > (_HOPELESS * (least.max() if raising else 1) if exact else 0))
-        likely = likely[np.argsort(-least[likely], kind="stable")]
-        for at in likely[: 64 * most].tolist():
-            if powers[at] <= self._most_power() and (most := most - 1) >= 0:
-                places = np.unravel_index(at, [len(each) for each in options if len(each) > 1])
-                taken = iter(places)
-                self._judge(np.array([each[next(taken) if len(each) > 1 else 0] for each in options]))
+        nominal = Ratios.nominal(self.model).of_every_setting(options)
+        likely = np.flatnonzero((powers <= self._most_power()) & (nominal >= self._least_ratio()))
+        places = np.unravel_index(likely, [len(each) for each in options if len(each) > 1] or [1])
+        most = (_SMALL if len(powers) <= _SMALL else 256) if self.grid.levels is not None and self.grid.phases else 16
+        order = np.argsort(-ratios.of_every_setting(options)[likely]) if len(likely) > 1 else range(len(likely))
+        for at in order[: 64 * most]:
+            if powers[likely[at]] <= self._most_power() and nominal[likely[at]] >= self._least_ratio():
+                free = iter(places)
+                self._judge(np.array([each[next(free)[at] if len(each) > 1 else 0] for each in options]))
+                if not (most := most - 1):
+                    break
+
+    def _least_ratio(self) -> float:
+        """What a setting's nominal SINR must be over its target, if it is to be the best."""
+        if self.rules.raising:
+            return 0.0 if self.best is None else math.exp(-2 * self.best.cost)
+        return 0.0 if self.grid.levels is None else 1.0
 
     def _most_power(self) -> float:
         """What a setting may cost, if it is to be the best."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from relay_opt import deadline
 from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.kernels.tangent.transform import NOISE, G
 from relay_opt.methods.tangent.model import Model
 
 
@@ -19,6 +20,12 @@ class Ratios(NamedTuple):
     b: ComplexArray
     d: RealArray
     rows: ComplexArray
+
+    @classmethod
+    def nominal(cls, model: Model) -> "Ratios":
+        """The SINRs over their targets, if the estimates are exact."""
+        rows, f, others, *_ = model.stacked
+        return cls(f * rows[:, G], rows[:, NOISE] * rows[:, G] ** 2, others * rows[:, None, G])
 
     @classmethod
     def near(cls, model: Model, z: ComplexArray, gains: ComplexArray, rise: float) -> "Ratios":
