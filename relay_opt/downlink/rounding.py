@@ -45,18 +45,38 @@ def onto_grid(model: Constraints, points: Points, freedom: Freedom) -> tuple[Poi
         points = descent.descend(model, points._replace(w=np.where(fixed, nearest, points.w)), staged, 5, 15)
     points = descent.descend(model, points, left, 5, 15)
     size = model.receivers**2 * (model.antennas + model.relays * model.uncertain_g)
-    improved = _improve(
-        model, grid, points.best(3 if model.relays <= 32 else 1), left, int(np.clip(8000 // size, 4, 32))
-    )
-    return improved.beside(points), left
+    count, kept = int(np.clip(8000 // size, 4, 32)), 3 if model.relays <= 32 else 1
+    improved = _improve(model, grid, points.best(kept), left, count, False)
+    if not model.limited or grid.levels is None:
+        return improved.beside(points), left
+    # The precoder may or may not be able to keep those weights within the relays' power limits.
+    lowered = _lower(model, grid, points, left).best(kept)
+    return improved.best(1).beside(_improve(model, grid, lowered, left, count, True).best(2)), left
 
 
-def _improve(model: Constraints, grid: Grid, points: Points, freedom: Freedom, count: int) -> Points:
-    """Move each point to the best of its neighbours, for as long as one is better."""
+def _lower(model: Constraints, grid: Grid, points: Points, freedom: Freedom) -> Points:
+    """Lower the gain of each relay that is past its power limit, until the precoder has no such limit to mind."""
+    assert grid.levels is not None
+    least = np.nanmin(abs(grid.levels), axis=1)
+    for _ in range(5):
+        most = np.fmax(descent.load(model, points.precoder) ** -0.5 * 0.998, least)
+        past = abs(points.w) > most * (1 + 1e-9)
+        if not past.any():
+            break
+        w = np.nan_to_num(points.w)
+        for at in np.flatnonzero(past.any(axis=1)):
+            w[at] = np.where(past[at], grid.within(most[at], "relay_power_limit").nearest(w[at])[0], w[at])
+        points = descent.descend(model, points._replace(w=w, limit_prices=points.limit_prices * ~past), freedom, 5, 10)
+    return points
+
+
+def _improve(model: Constraints, grid: Grid, points: Points, freedom: Freedom, count: int, lowering: bool) -> Points:
+    """Move each point to the best of its neighbours, for as long as one is better. `lowering` applies `_lower`."""
     for _ in range(_MOST_CHANGES):
         choices = [_neighbours(grid, points.pick(at), count) for at in range(len(points.w))]
         owners = np.repeat(np.arange(len(choices)), list(map(len, choices)))
         tried = descent.descend(model, points.pick(owners)._replace(w=np.concatenate(choices)), freedom, 5, 10)
+        tried = _lower(model, grid, tried, freedom) if lowering else tried
         firsts = np.searchsorted(owners, np.arange(len(choices)))
         costs = tried.cost + 1e-4
         costs[firsts] -= 1e-4

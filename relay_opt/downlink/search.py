@@ -40,11 +40,14 @@ def find(system: DownlinkSystem, seed: int, starts: int | None = None) -> Found 
         if rounding.is_discrete(system):
             _calibrate(model, points.best(1))
             points, freedom = rounding.onto_grid(model, points, freedom)
-        for at in range(min(starts, 3)):
-            point = _refine(model, points.best(at + 1).pick([at]), freedom)
+        finalists, designs = points.best(3), []
+        for at in range(len(finalists.w)):
+            point = _refine(model, finalists.pick([at]), freedom)
             if point is not None and (found := _prove(model, point)) is not None:
-                return found
-    return None
+                designs.append(found)
+                if not model.limited:  # with limits, the first rounds say less about which point will end best
+                    break
+    return min(designs, key=lambda design: square(design.precoder).sum(), default=None)
 
 
 def _is_easy(model: Constraints) -> bool:

@@ -65,31 +65,69 @@ def of_kind(rng, kind):
     return fields
 
 
-def sinrs(fields, receiver, w, precoder, rng, samples, widened=1.0):
-    """The receiver's SINR on true channels. Every entry of every channel gets its own error."""
+def error_count(fields, receiver):
+    """How many entries the receiver's channels have."""
     own = fields | fields["receivers"][receiver]
+    return sum(np.size(own[name]) for name in ("f", "g", "cascaded", "direct") if name in own)
 
-    def true(estimate, variance):
-        estimate, deviation = np.asarray(estimate), widened * np.sqrt(variance)
-        deviation = np.reshape(deviation, (-1, 1)) if estimate.ndim == 2 else deviation
-        return estimate + deviation * gaussian(rng, samples, *estimate.shape)
+
+def sinrs(fields, receiver, w, precoder, errors):
+    """The receiver's SINR on true channels. Each row of `errors` has a whitened error for every entry of them."""
+    own, used = fields | fields["receivers"][receiver], 0
+
+    def true(name):
+        nonlocal used
+        estimate, deviation = np.asarray(own[name]), np.sqrt(own.get(f"{name}_error_var", 0.0))
+        deviation, used = np.reshape(deviation, (-1, 1)) if estimate.ndim == 2 else deviation, used + estimate.size
+        return estimate + deviation * errors[:, used - estimate.size : used].reshape(-1, *estimate.shape)
 
     noise = own["receiver_noise_var"]
     if "cascaded" in own:
-        channel = np.einsum("l,sln->sn", w, true(own["cascaded"], own["cascaded_error_var"]))
+        channel = np.einsum("l,sln->sn", w, true("cascaded"))
     else:
-        g = true(own["g"], own["g_error_var"])
-        g = g if own.get("g_convention") == "transpose" else g.conj()
-        channel = np.einsum("sl,sln->sn", w * g, true(own["f"], own["f_error_var"]))
+        g = true("g") if own.get("g_convention") == "transpose" else true("g").conj()
+        channel = np.einsum("sl,sln->sn", w * g, true("f"))
         noise = noise + (abs(w * g) ** 2 * own["relay_noise_var"]).sum(axis=1)
-    if "direct" in own:
-        channel = channel + true(own["direct"], own.get("direct_error_var", 0.0))
-    heard = abs(channel @ precoder) ** 2
+    heard = abs((channel + true("direct") if "direct" in own else channel) @ precoder) ** 2
     return heard[:, receiver] / (np.delete(heard, receiver, axis=1).sum(axis=1) + noise)
+
+
+def target_of(fields, receiver):
+    return 10 ** ((fields | fields["receivers"][receiver])["snr_target_db"] / 10)
 
 
 def misses(fields, receiver, w, precoder, rng, samples):
     """How many of `samples` true channels leave the receiver at or below its target."""
-    target = 10 ** ((fields | fields["receivers"][receiver])["snr_target_db"] / 10)
-    sizes = [min(5000, samples - done) for done in range(0, samples, 5000)]
-    return sum(int((sinrs(fields, receiver, w, precoder, rng, size) <= target).sum()) for size in sizes)
+    draws = (
+        gaussian(rng, min(2500, samples - done), error_count(fields, receiver)) for done in range(0, samples, 2500)
+    )
+    return sum(int((sinrs(fields, receiver, w, precoder, each) <= target_of(fields, receiver)).sum()) for each in draws)
+
+
+def weighted_misses(fields, receiver, w, precoder, rng, samples):
+    """An unbiased estimate of a rare outage, and its standard error, by importance sampling.
+
+    The cross-entropy method moves the errors' mean towards the outages, and widens them along the few directions in
+    which the worst draws spread most. Those of the interference are among them.
+    """
+    size, target = error_count(fields, receiver), target_of(fields, receiver)
+    mean, axes, widths = np.zeros(size, complex), np.zeros((size, 0)), np.ones(0)
+
+    def draw():
+        white = gaussian(rng, samples, size)
+        errors = mean + white + (white @ axes.conj() * (widths - 1)) @ axes.T
+        weights = np.exp((abs(white) ** 2 - abs(errors) ** 2).sum(axis=1)) * widths.prod() ** 2
+        return errors, weights, sinrs(fields, receiver, w, precoder, errors)
+
+    for _ in range(8):
+        errors, weights, found = draw()
+        level = max(target, np.quantile(found, 0.15))
+        worst, shares = errors[found <= level], weights[found <= level] ** 0.7
+        shares /= shares.sum()
+        mean = shares @ worst
+        variances, axes = np.linalg.eigh(((worst - mean).T * shares) @ (worst - mean).conj())
+        axes, widths = axes[:, -3:], np.sqrt(np.maximum(variances[-3:], 1))
+        if level == target:
+            break
+    _, weights, found = draw()
+    return np.mean(weights * (found <= target)), np.std(weights * (found <= target)) / np.sqrt(samples)
