@@ -26,7 +26,7 @@ lint: $(VENV)/.development
 	$(BIN)/mypy
 
 docs: $(VENV)/.development
-	$(BIN)/mkdocs build --strict --site-dir build/site
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict --site-dir build/site
 
 bench: $(VENV)/.development
 	$(BIN)/python -m benchmarks.speed $(ARGS)

@@ -64,7 +64,7 @@ class Randomization(_Record):
 
 @dataclass(frozen=True)
 class Certificate(_Record):
-    """An upper bound on the true outage, from `samples` fresh draws. With 0 samples, it is proven outright."""
+    """An upper bound on the outage in the error model. It holds at `confidence`, and with 0 `samples` it is proven."""
 
     outage_upper_bound: float
     confidence: float
@@ -108,15 +108,34 @@ class Attempt(_Record):
 
 @dataclass(frozen=True, eq=False)
 class Result(_Record):
-    """A design. Relay l multiplies what it receives by `w[l]`. Unless `solved`, w and the powers are None.
+    """A design. Unless the status is `solved`, the weights and the powers are None.
 
-    `infeasible` is proven for `method`. `no_beamformer` means that none was found, with no proof that none exists.
-    `nominal_snr_db` is also None if the estimated channels carry no signal at all, and `power_db` if the direct paths
-    are enough. If the problem lists `receivers`, so does the result. `nominal_snr_db`, `certificate` and `outage` are
-    then those of the receiver that is worst off against its own target or `max_outage`. A band has `subcarriers` in
-    the same way, each for its worst receiver.
+    If the problem lists `receivers` or has `subcarriers`, then `nominal_snr_db`, `certificate` and `outage` are those
+    of the one that does worst against its own target or `max_outage`.
 
-    With a grid, `phase_index`, `gain_index` and `state_index` say which of the allowed values each weight has.
+    Attributes:
+        status: `solved`; `infeasible`, if it is proven that no weights meet this method's constraint; or
+            `no_beamformer`, if none were found, with no proof that none exist.
+        message: What happened, and what to try if there is no design.
+        method: The method that gave this result.
+        guarantee: What that method promises about the outage, in the error model.
+        w: The weights. Each relay multiplies what it receives by its entry.
+        power: The relays' total mean transmit power.
+        power_db: The same in dB. It is None if the direct paths are enough, so that the power is 0.
+        relay_powers: Each relay's mean transmit power.
+        nominal_snr_db: The SNR if the estimates are exact. It is None if the estimated channels carry no signal.
+        relaxation: From the convex methods: the relaxation's solution, and a lower bound on the power.
+        randomization: The counts of candidates, if any were drawn.
+        certificate: From `tangent` and `exact`: an upper bound on the outage.
+        outage: With `monte_carlo`: an estimate of the outage.
+        attempts: Each method that was tried, with its status.
+        solve_seconds: The time of the design, without `monte_carlo`.
+        g_convention: The convention that was used.
+        receivers: The results for each receiver, if the problem lists them.
+        subcarriers: The results for each subcarrier of a band, at its worst receiver.
+        phase_index: With `phase_bits`: each relay's phase step, counting from 0.
+        gain_index: With `relay_gains`: each relay's place in that list.
+        state_index: With `relay_states`: each relay's place in its list.
     """
 
     status: Status
@@ -167,7 +186,7 @@ class DownlinkResult(Result):
 class Designs:
     """The designs for an array of channels. `w` and `relay_powers` have the shape (..., L), and the others (...).
 
-    `status` holds a `Result`'s words, or `error`, whose cause stands in `errors` under the row's index. The numbers
+    `status` is that of a `Result`, or `error`, whose exception is in `errors` under the row's index. The numbers
     are NaN unless `solved`. `outage_upper_bound` is there if a method certifies, and `outage` with `monte_carlo`.
     With a grid, its indices have the shape of `w`, and are −1 unless `solved`.
     """

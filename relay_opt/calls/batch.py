@@ -20,7 +20,7 @@ def design_batch(
     chunk_size: int = 100,
     **options: Any,
 ) -> list[Result | RelayOptError]:
-    """`design` for each problem, in order. An item that fails has its error in its place, and harms no other.
+    """Design each problem, in order. An item that fails has its exception in its place, and the others go on.
 
     An item is a `Problem`, a mapping of its fields, or a `Downlink`. With an `executor`, such as a
     `ProcessPoolExecutor` or Dask's `client.get_executor()`, chunks of `chunk_size` items run on its workers. `options`

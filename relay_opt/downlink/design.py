@@ -33,7 +33,7 @@ def design_downlink(downlink: Downlink, method: str = DEFAULT_METHOD, **options:
 
     The only `method` is `tangent`. The optimum is local.
 
-    Options:
+    Keyword Args:
         seed: Seeds the search's starts and the audit, so that a request always gives the same numbers. Default 0.
         monte_carlo: A `MonteCarlo`, or a mapping of its fields, to measure each receiver's true outage by counting.
         time_limit_s: Seconds after which to raise `TimeLimitExceeded`.

@@ -29,7 +29,6 @@ from numba.core import caching, compiler, serialize
 from numba.misc.appdirs import AppDirs
 
 log = logging.getLogger("relay_opt.kernels")
-log.addHandler(logging.NullHandler())
 
 _HERE = Path(__file__).parent
 _TOOLS = (sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__)

@@ -79,10 +79,13 @@ class Compiled:
 class Method:
     """A way to design weights, with what it promises and the largest requests that it takes.
 
-    `takes` lists the fields of a `Problem` that it honours, and any other is refused. `solve(network, options)` takes
-    the scaled network. It follows the verdict of `compiled`, if there is one, on a plain link. `highest(network,
-    budget, options)` searches for the highest targets directly, which spares max-snr a design at each. A network, in
-    the limits, has several sources or receivers.
+    Attributes:
+        name: Its key in `METHODS`.
+        guarantee: What it promises about the outage, in the error model.
+        takes: The fields of a `Problem` that it honours. It refuses any other.
+        solve: Designs for a scaled network. On a plain link it follows the verdict of `compiled`, if there is one.
+        highest: Searches for the highest targets directly, so that max-snr need not design at each.
+        max_relays_in_networks: The limit with several sources or receivers.
     """
 
     name: str

@@ -31,7 +31,7 @@ def estimate_outage(
     seed: int = 0,
     time_limit_s: float | None = None,
 ) -> Outage:
-    """Pr{SNR ≤ target} when relay l multiplies by `w[l]`, with an interval at `confidence`.
+    """Estimate the outage Pr{SNR ≤ target} of the weights `w` by sampling, with an interval at `confidence`.
 
     `counting` draws channels and counts the misses. `conditional` integrates part of the error in closed form and
     samples the rest near the outage region, which suits small outages. `actual` overrides error and noise fields.

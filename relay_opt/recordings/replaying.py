@@ -27,14 +27,15 @@ def replay(*, workers: int | None = None, progress: Progress | None = None, **fi
 
     The fields are those of a `Problem` with one source, one receiver and independent errors, and these:
 
-    Fields:
-        f, g: The recording, as frames by relays, evenly spaced in time. A frame with a NaN or masked gain is a gap.
+    Keyword Args:
+        f: The first hop, as frames by relays, evenly spaced in time. A frame with a NaN or masked gain is a gap.
+        g: The second hop, in the same frames.
         direct: Optionally, the direct path's gain in each frame.
         delay: How many frames pass between measuring the channels and using the weights.
         track: Whether a `MarginTracker` moves the margin, starting at `snr_margin_db`. It learns each outcome `delay`
             frames after the design. Default false.
         margin_step_db: The tracker's step. Default 0.3 / √delay.
-        method, fallback, randomizations, seed: As in `design`, but the default method is `tangent`.
+        method: As in `design`, but the default is `tangent`. `fallback`, `randomizations` and `seed` apply too.
         time_limit_s: Seconds for the whole call, after which to raise `TimeLimitExceeded`.
 
     `workers` is as in `design_many`. Tracking is sequential, and gains little from threads. `progress` is called now

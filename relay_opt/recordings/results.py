@@ -47,7 +47,7 @@ class Summary:
 class Calibration(Summary):
     """The `fields` to add to each request, and the step for a `MarginTracker`. They are for designs by `method`.
 
-    The rest describes a replay of the same recording with these fields. That flatters them: replay another one.
+    The rest describes a replay of the same recording with these fields. That is optimistic: replay another one.
     """
 
     fields: dict[str, Any]
@@ -66,7 +66,7 @@ class Calibration(Summary):
 class Replay(Summary):
     """Row t of each array was designed from frame t, and judged on frame t + `delay`.
 
-    `status` holds a `Result`'s words, `gap` for a pair that was lost, or `error`, whose cause stands in `errors` under
+    `status` is that of a `Result`, `gap` for a pair that was lost, or `error`, whose cause stands in `errors` under
     the row. Unless a row is `solved`, its numbers are NaN, its indices on a grid are −1, and `missed_target` is false.
     `last_margin_db` is the margin after the last outcome, and `margin_step_db` is None without tracking.
     `to_dict` leaves out the rows, which `columns` gives.

@@ -23,13 +23,13 @@ _ELSEWHERE = ("sources", "receivers", "subcarriers", "include_matrix")
 
 
 def design_many(*, method: str = pipeline.DEFAULT_METHOD, workers: int | None = None, **fields: Any) -> Designs:
-    """`design` for each row of `f` and `g`, which have the shape (..., L).
+    """Design the weights for each row of `f` and `g`, which have the shape (..., L).
 
     The fields are those of a `Problem` with one source and one receiver, and the options of `design`. They broadcast
     as in NumPy: a per-relay field against (..., L), a scalar one against (...), and a covariance against (..., L, L).
-    `workers` threads run the compiled loop, by default one a usable CPU. `time_limit_s` is for the whole call.
+    `workers` threads run the compiled loop, by default one for each usable CPU. `time_limit_s` is for the whole call.
 
-    A row with a bad value, or whose solver fails, gets the status `error` and harms no other. A bad value that all
+    A row with a bad value, or whose solver fails, gets the status `error`, and the others go on. A bad value that all
     rows share raises `InvalidInput`.
     """
     work = Work(plan(method=method, **fields))
