@@ -18,6 +18,7 @@ nav:
       - Recordings: recordings.md
       - Hardware and bands: hardware.md
       - Several sources and receivers: networks.md
+      - Downlink: downlink.md
       - Studies: reproduction.md
       - Deployment: deployment.md
   - Reference:
