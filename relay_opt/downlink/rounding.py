@@ -76,7 +76,11 @@ def _improve(model: Constraints, grid: Grid, points: Points, freedom: Freedom, c
         choices = [_neighbours(grid, points.pick(at), count) for at in range(len(points.w))]
         owners = np.repeat(np.arange(len(choices)), list(map(len, choices)))
         tried = descent.descend(model, points.pick(owners)._replace(w=np.concatenate(choices)), freedom, 5, 10)
-        tried = _lower(model, grid, tried, freedom) if lowering else tried
+        if lowering:
+            tried = _lower(model, grid, tried, freedom)
+        elif model.limited:  # a point past the limits looks cheap, until its multipliers have grown
+            for stiffness in (10, 30, 60):
+                tried = descent.descend(model, tried, freedom, stiffness, 10)
         firsts = np.searchsorted(owners, np.arange(len(choices)))
         costs = tried.cost + 1e-4
         costs[firsts] -= 1e-4
