@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from relay_opt.calls.highest_snr import max_snr
 from relay_opt.calls.many import design_many
 from relay_opt.calls.pipeline import design
 from relay_opt.kernels import first_use
@@ -42,8 +43,9 @@ def _convex() -> None:
     design(_pairs(), "b2")
 
 
-def _grids() -> None:
+def _hardware() -> None:
     design(_link().replace(phase_bits=1, relay_gains=[0.1, 1]))
+    max_snr(_link().replace(subcarriers=9, f=[[1, 0.5j]] * 9, g=[[0.8j, -1]] * 9), total_power_limit=9)
 
 
 def _estimators() -> None:
@@ -73,7 +75,7 @@ def _tracking() -> None:
 
 
 def _exact() -> None:
-    design(_link(), "exact")
+    design(_link().replace(f_error_var=0.03, g_error_var=0.03, max_outage=0.02), "exact")
 
 
 # Each step warms one group of kernels, and can run on its own. The default method's comes first.
@@ -81,7 +83,7 @@ STEPS: tuple[Callable[[], None], ...] = (
     _convex,
     _tangent,
     _tangent_in_networks,
-    _grids,
+    _hardware,
     _estimators,
     _exact,
     _tracking,

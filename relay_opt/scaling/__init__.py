@@ -97,7 +97,7 @@ def _links(system: System, receiver: int, active: NDArray[np.intp], factors: Com
     count, has_direct_path = system.subcarriers or 1, system.has_direct_path
 
     def rows(array: Any) -> Any:
-        return np.broadcast_to(array[..., active], (count, len(active))) if count > 1 else array[None, active]
+        return array[None, active] if count == 1 else np.broadcast_to(array, (count, system.relays)).take(active, 1)
 
     forward, g_var = rows(hop.forward), rows(hop.error.variance)
     gain = abs(forward) ** 2 + g_var

@@ -22,6 +22,8 @@ problems = [
     link.replace(relay_power_limit=2.2),
     relay_opt.Problem.read(PROBLEM | {"f": [1], "g": [1], "snr_target_db": 3}),
     link.replace(f_error_cov=0.001 * (np.eye(4) + 1)),
+    link.replace(phase_bits=2, relay_gains=[0.2, 0.5], snr_target_db=9),
+    link.replace(subcarriers=10, f=[link.f, link.g] * 5, g=[link.g] * 10, snr_target_db=3),
     link.replace(direct=0.1j, direct_error_var=1e-4),
     link.replace(f=None, g=None, snr_target_db=3, **pairs),
 ]
@@ -34,6 +36,10 @@ for problem in pickle.loads(pickle.dumps(problems)):
         result = pickle.loads(pickle.dumps(relay_opt.design(problem, method)))
         for estimator in ("counting", "conditional") if result.status == "solved" else ():
             relay_opt.estimate_outage(problem, result.w, 100, estimator=estimator)
+    relay_opt.max_snr(problem, "tangent", total_power_limit=20)
+receivers = [{"cascaded": [[1, 0.5j], [0.1j, 1]]}]
+goal = {"cascaded_error_var": 0.002, "receiver_noise_var": 0.25, "snr_target_db": 6, "max_outage": 0.1}
+relay_opt.design_downlink(relay_opt.Downlink(receivers=receivers, relay_gains=[1], phase_bits=2, **goal))
 for method in relay_opt.METHODS:
     relay_opt.design_many(**link.given() | {"f": [link.f, link.g], "g_convention": "transpose"}, method=method)
 print("done")

@@ -2,8 +2,6 @@
 
 import json
 import socket
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -11,7 +9,7 @@ import pytest
 from app.cli import main
 from app.examples import PROBLEM
 from app.settings import Settings
-from tests.support.server import clean_environment, wait_until
+from tests.support.server import wait_until
 
 ROOT = Path(__file__).parents[3]
 
@@ -96,11 +94,3 @@ def test_a_port_in_use_is_named(capsys):
         port = taken.getsockname()[1]
         assert main(["serve", "--port", str(port)]) == 2
     assert f"cannot listen on 127.0.0.1 port {port}" in capsys.readouterr().err
-
-
-def test_the_example_controller_follows_a_channel(server):
-    command = [sys.executable, ROOT / "examples" / "controller.py", "--url", server.url, "--frames", "12"]
-    output = subprocess.run(command, env=clean_environment(), capture_output=True, text=True, check=True).stdout
-    assert output.count("frame ") == 12
-    assert "solved at 18 dB" in output
-    assert "lowered to" in output

@@ -62,14 +62,22 @@ def test_a_full_queue_gives_503_while_health_answers(server):
     assert server.client.post("/design", json=PROBLEM).status_code == 200
 
 
+def test_the_example_controller_does_its_best_in_a_deep_fade(server):
+    w, served = controller.choose_weights(
+        server.client, {"f_error_var": 0, "g_error_var": 0}, np.full(4, 0.1), np.ones(4)
+    )
+    assert (served, w.any()) == (False, True)
+
+
 def test_the_example_controller_waits_out_a_503(server):
     refusals = server.metric("relay_opt_requests_total", route="/design", code="503")
+    errors = {"f_error_var": 0.002, "g_error_var": 0.002}
     with ThreadPoolExecutor() as pool:
         with ExitStack() as held:
             for _ in range(3):
                 held.enter_context(in_flight(server, slow()))
             wait_for_load(server, busy=1, queued=2)
-            chosen = pool.submit(controller.choose_weights, server.client, np.ones(4), np.ones(4))
+            chosen = pool.submit(controller.choose_weights, server.client, errors, np.ones(4), np.ones(4))
             wait_until(lambda: server.metric("relay_opt_requests_total", route="/design", code="503") > refusals)
         assert chosen.result()[0].shape == (4,)
 
