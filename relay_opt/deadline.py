@@ -65,5 +65,5 @@ def expired() -> bool:
 
 def check() -> None:
     """Raise `TimeLimitExceeded` if the work in this context should stop."""
-    if expired():
+    if _expired.get()():
         raise TimeLimitExceeded("The time limit was reached. Raise time_limit_s, or ask for fewer relays or samples.")

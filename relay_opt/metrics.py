@@ -11,7 +11,6 @@ import numpy as np
 
 from relay_opt.errors import SolverError
 from relay_opt.inputs.values import ComplexArray, RealArray
-from relay_opt.kernels.metrics import spend
 from relay_opt.model import grid
 from relay_opt.model.system import System
 from relay_opt.problem import to_db
@@ -23,23 +22,23 @@ _Item = TypeVar("_Item")
 def of_design(system: System, w: ComplexArray | None, certificates: Sequence[Certificate]) -> dict[str, Any]:
     """The fields of a `Result` that describe `w`. `certificates` has one a link, or none."""
     if w is None:
-        return {name: (Reception(),) * count for name, count in _listed(system).items()}
-    relay_powers = system.received_power
-    power, snrs = spend(w, relay_powers), system.nominal_snrs(w)
+        return {name: (Reception(),) * count for name, count in _listed(system).items()} if _has_lists(system) else {}
+    relay_powers, power, snrs = system.effects(w)
     fields: dict[str, Any] = {"w": w, "power": power, "relay_powers": relay_powers}
-    limits = system.relay_power_limit, system.relay_gain_limit
+    power_limit, gain_limit = system.relay_power_limit, system.relay_gain_limit
+    sound = (0 < power < math.inf or (system.has_direct_path and not power)) and sum(snrs) < math.inf
     if system.grid is not None:
         fields |= grid_indices(system.grid, w)
-        limits = _loosened(limits[0], grid.ROUNDING**4), _loosened(limits[1], grid.ROUNDING**2)
-    sound = (0 < power < math.inf or (system.has_direct_path and not power)) and sum(snrs) < math.inf
-    if not sound or past_limits(w, relay_powers, *limits):
+        power_limit, gain_limit = _loosened(power_limit, grid.ROUNDING**4), _loosened(gain_limit, grid.ROUNDING**2)
+    if not sound or past_limits(w, relay_powers, power_limit, gain_limit):
         raise SolverError("The weights that were found failed the check of their power.")
 
     fields["power_db"] = to_db(power) if power else None
-    snrs_db = [to_db(snr) if snr else None for snr in snrs]
-    if not system.lists_receivers and system.subcarriers is None:
-        fields["nominal_snr_db"], fields["certificate"] = snrs_db[0], certificates[0] if certificates else None
+    if not _has_lists(system):
+        fields["nominal_snr_db"] = to_db(snrs[0]) if snrs[0] else None
+        fields["certificate"] = certificates[0] if certificates else None
         return fields
+    snrs_db = [to_db(snr) if snr else None for snr in snrs]
     shortfalls = -np.reshape(snrs, (len(system.goals), -1)) / [[goal.target] for goal in system.goals]
     weakest = _worst(system, snrs_db, shortfalls)
     riskiest = worst_off(system, certificates or [None] * len(snrs), [each.outage_upper_bound for each in certificates])
@@ -84,6 +83,10 @@ def _worst(system: System, items: Sequence[_Item], badness: RealArray) -> Worst:
     }
     by = {name: tuple(items[at] for at in places[name].tolist()) for name in _listed(system)}
     return Worst(items[int(badness.argmax())], by)
+
+
+def _has_lists(system: System) -> bool:
+    return system.lists_receivers or system.subcarriers is not None
 
 
 def _listed(system: System) -> dict[str, int]:

@@ -21,7 +21,7 @@ import numpy as np
 from relay_opt.inputs import values
 from relay_opt.inputs.covariance import HopError
 from relay_opt.inputs.values import ComplexArray, RealArray
-from relay_opt.model import hops
+from relay_opt.model import hops, records
 from relay_opt.model.nodes import ALTERNATIVES
 from relay_opt.model.system import FirstHop, Goal, Path, SecondHop, System
 
@@ -176,6 +176,7 @@ class Network:
         return self.system.place_of(name, receiver)
 
 
+@records.quick
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Problem(Network):
     """A `Network` with its goal: Pr{SNR ≤ target} ≤ `max_outage` for each receiver. Interference counts as noise.

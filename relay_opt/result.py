@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from relay_opt.errors import RelayOptError
 from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.model import records
 
 Status = Literal["solved", "infeasible", "no_beamformer"]
 Guarantee = Literal["proven", "approximate", "statistical", "none"]
@@ -17,15 +18,15 @@ Engine = Literal["direct", "clarabel"]
 class _Record:
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain JSON values, with each complex number as `[re, im]`."""
-        fields = {name: value if type(value) in _PLAIN else _plain(value) for name, value in self.__dict__.items()}
-        for name in _ONLY_ON_REQUEST:
-            if name in fields and fields[name] is None:
-                del fields[name]
-        return fields
+        return {
+            name: value if type(value) in _PLAIN else _plain(value)
+            for name, value in self.__dict__.items()
+            if value is not None or name not in _ONLY_ON_REQUEST
+        }
 
 
-_PLAIN = (str, float, int, type(None))
-_ONLY_ON_REQUEST = ("matrix", "receivers", "subcarriers", "phase_index", "gain_index", "state_index")
+_PLAIN = frozenset((str, float, int, type(None)))
+_ONLY_ON_REQUEST = frozenset(("matrix", "receivers", "subcarriers", "phase_index", "gain_index", "state_index"))
 
 
 def _plain(value: Any) -> Any:
@@ -106,6 +107,7 @@ class Attempt(_Record):
     status: Status
 
 
+@records.quick
 @dataclass(frozen=True, eq=False)
 class Result(_Record):
     """A design. Unless the status is `solved`, the weights and the powers are None.

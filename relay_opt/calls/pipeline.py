@@ -70,14 +70,15 @@ def plan(problem: Problem, method: str, options: dict[str, Any]) -> tuple[list[M
     if not isinstance(problem, Problem):
         raise InvalidInput("problem", "must be a relay_opt.Problem")
     settings = Options.read(options)
-    if len(settings.fallback) > len(METHODS):
-        raise InvalidInput("fallback", f"is past the limit of {len(METHODS)} methods")
     if type(method) is _Unchosen:
         method = "m4" if problem.system.grid is problem.subcarriers is None else "tangent"
     methods = [METHODS[values.choice(method, "method", METHODS)]]
-    for at, name in enumerate(settings.fallback):
-        if (other := METHODS[values.choice(name, ("fallback", at), METHODS)]) not in methods:
-            methods.append(other)
+    if settings.fallback:
+        if len(settings.fallback) > len(METHODS):
+            raise InvalidInput("fallback", f"is past the limit of {len(METHODS)} methods")
+        for at, name in enumerate(settings.fallback):
+            if (other := METHODS[values.choice(name, ("fallback", at), METHODS)]) not in methods:
+                methods.append(other)
     for each in methods:
         each.admit(problem)
     if settings.monte_carlo is not None:
@@ -99,11 +100,12 @@ def run(problem: Problem, methods: list[Method], options: Options, start: Start 
         attempts.append(_attempt(method.name, outcome.status))
         if outcome.status == "solved":
             break
-    fields = metrics.of_design(problem.system, outcome.w, outcome.certificates)
-    seconds = time.perf_counter() - started
-    message = outcome.message if outcome.w is not None else outcome.message + advice.margin_note(network)
-    if not problem.system.plain:
-        notes = [problem.f_error.note, *(hop.error.note for hop in problem.second_hops)]
+    system, fields = network.system, metrics.of_design(network.system, outcome.w, outcome.certificates)
+    fields["solve_seconds"], message = time.perf_counter() - started, outcome.message
+    if outcome.w is None:
+        message += advice.margin_note(network)
+    if not system.plain:
+        notes = [system.first_hops[0].error.note, *(hop.error.note for hop in system.second_hops)]
         message = " ".join(filter(None, dict.fromkeys((message, *notes))))
     result = Result(
         status=outcome.status,
@@ -113,11 +115,10 @@ def run(problem: Problem, methods: list[Method], options: Options, start: Start 
         relaxation=outcome.relaxation,
         randomization=outcome.randomization,
         attempts=tuple(attempts),
-        solve_seconds=seconds,
-        g_convention=problem.g_convention,
+        g_convention=system.g_convention,
         **fields,
     )
-    return audited(result, problem, options)
+    return result if options.monte_carlo is None else audited(result, problem, options)
 
 
 def audited(result: _Result, problem: Problem, options: Options) -> _Result:

@@ -100,7 +100,9 @@ def _text_remedy(value: Any) -> str:
 
 def between(value: Any, field: str, low: float, high: float) -> float:
     """A real number from `low` to `high`."""
-    number = value if type(value) is float and low <= value <= high else real(value, field)
+    if type(value) in _PLAIN_REALS and low <= value <= high:
+        return float(value)
+    number = real(value, field)
     if not low <= number <= high:
         raise InvalidInput(field, f"must be from {low:g} to {high:g}" + "; it is linear, not dB" * (number <= 0 < low))
     return number

@@ -43,9 +43,9 @@ def _loop(solve: Solver) -> Callable[..., None]:
             answer = solve(rows, to_weights, settings[at], w[at])
             found, numbers[at, 2] = answer.status, answer.bound
             if found == single_link.SOLVED:
-                metrics.receive(f[at], f_var[at], power, noise[at], relay_powers[at])
-                numbers[at, 0] = metrics.spend(w[at], relay_powers[at])
-                numbers[at, 1] = metrics.snr(w[at], f[at], forward[at], power, noise[at], floor)
+                numbers[at, 0], numbers[at, 1] = metrics.effects(
+                    w[at], f[at], f_var[at], forward[at], power, noise[at], floor, relay_powers[at]
+                )
                 if not (0 < numbers[at, 0] < np.inf and 0 < numbers[at, 1] < np.inf):
                     continue
             verdicts[at] = found

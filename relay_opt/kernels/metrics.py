@@ -12,24 +12,34 @@ def receive(f: ComplexArray, f_var: RealArray, power: float, rest: RealArray, to
 
 
 @kernel(_nrt=False)
-def spend(w: ComplexArray, powers: RealArray) -> float:
-    """Turn each relay's input power into what it transmits, and return the total."""
-    total = 0.0
-    for i in range(len(w)):
-        size = abs(w[i])
-        powers[i] *= size * size
-        total += powers[i]
-    return total
-
-
-@kernel(_nrt=False)
 def snr(
     w: ComplexArray, f: ComplexArray, forward: ComplexArray, power: float, noise: RealArray, receiver_noise: float
 ) -> float:
-    """The SNR of one link with no direct path, if the estimates are exact."""
+    """The SNR of one link with no direct path, on these channels."""
     gain, passed = 0j, 0.0
     for i in range(len(w)):
         through = w[i] * forward[i]
         gain += through * f[i]
         passed += (through.real * through.real + through.imag * through.imag) * noise[i]
     return power * (gain.real * gain.real + gain.imag * gain.imag) / (passed + receiver_noise)
+
+
+@kernel(_nrt=False)
+def effects(
+    w: ComplexArray,
+    f: ComplexArray,
+    f_var: RealArray,
+    forward: ComplexArray,
+    source_power: float,
+    noise: RealArray,
+    receiver_noise: float,
+    relay_powers: RealArray,
+) -> tuple[float, float]:
+    """For one link with no direct path: set what each relay transmits, and return the total and the nominal SNR."""
+    receive(f, f_var, source_power, noise, relay_powers)
+    total = 0.0
+    for i in range(len(w)):
+        size = abs(w[i])
+        relay_powers[i] *= size * size
+        total += relay_powers[i]
+    return total, snr(w, f, forward, source_power, noise, receiver_noise)

@@ -55,8 +55,10 @@ def _receiver(network: ScaledNetwork) -> str:
 
 def margin_note(network: ScaledNetwork) -> str:
     """What to add to the reason for a refusal, if the design was for more than the target."""
-    has_margin = any(goal.target > goal.bare_target for goal in network.system.goals)
-    return " The SNR target here includes snr_margin_db." if has_margin else ""
+    for goal in network.system.goals:
+        if goal.target > goal.bare_target:
+            return " The SNR target here includes snr_margin_db."
+    return ""
 
 
 def outage_floor(network: ScaledNetwork, cause: str, remedy: str, floor: float) -> str:
@@ -185,10 +187,10 @@ def _switched_off(network: ScaledNetwork) -> str:
 
 
 def _other_remedies(network: ScaledNetwork, enough: float | None, method: str) -> str:
-    ceiling = _snr_ceiling(network)
-    if not network.link.f.dot(network.link.g):
+    link, ceiling = network.link, _snr_ceiling(network)
+    if not link.f.dot(link.g):
         return "No relay has a nonzero estimate on both hops. Check the channels, or add a relay."
-    if ceiling <= network.system.goals[network.link.receiver].target * (1 + 1e-9):
+    if ceiling <= network.system.goals[link.receiver].target * (1 + 1e-9):
         return (
             f"Relay noise puts the SNR ceiling at {to_db(ceiling):.2f} dB even without channel errors: "
             "lower the SNR target below that, or add relays."
@@ -209,11 +211,12 @@ def _snr_ceiling(network: ScaledNetwork) -> float:
 
     A direct path adds its own SNR.
     """
-    columns = zip(network.link.f.tolist(), network.link.g.tolist(), network.link.noise.tolist(), strict=True)
+    link = network.link
+    columns = zip(link.f.tolist(), link.g.tolist(), link.noise.tolist(), strict=True)
     parts = [(f * f / noise if noise else math.inf) if f and g else 0.0 for f, g, noise in columns]
     if network.direct:
-        parts[-1] = network.link.f[-1] ** 2
-    return network.system.goals[network.link.receiver].target * sum(parts)
+        parts[-1] = link.f[-1] ** 2
+    return network.system.goals[link.receiver].target * sum(parts)
 
 
 def _round_up(value: float) -> str:

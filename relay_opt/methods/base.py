@@ -108,14 +108,14 @@ class Method:
 
     def admit(self, problem: Problem) -> None:
         """Refuse a problem that has a field which this method does not take, or that is past its limits."""
-        own_fields = problem.system.own_fields
-        for name in self._not_taken:
-            if getattr(problem, name) is not None:
+        system, given, not_taken = problem.system, problem.__dict__, self._not_taken
+        for name in not_taken:
+            if given[name] is not None:
                 raise self._refusal((name,))
-        for path in sorted(own_fields) if own_fields and self._not_taken else ():
-            if path[-1] in self._not_taken:
-                raise self._refusal(path)
-        self.check_limits(problem.system)
+        for path in system.own_fields:
+            if path[-1] in not_taken:
+                raise self._refusal(min(each for each in system.own_fields if each[-1] == path[-1]))
+        self.check_limits(system)
 
     @functools.cached_property
     def _not_taken(self) -> tuple[str, ...]:

@@ -24,7 +24,7 @@ def read(top: Fields, with_goals: bool) -> System:
     convention = top["g_convention"] = values.choice(top["g_convention"], "g_convention", G_CONVENTIONS)
     if (band := top["subcarriers"]) is not None:
         band = top["subcarriers"] = values.integer(band, "subcarriers", 1, limits.MAX_SUBCARRIERS)
-    top.update(alignment.aligned(top, 0 if band is None else 1))
+    top |= alignment.aligned(top, 0 if band is None else 1)
     firsts = _first_hops(top, band)
     relays = firsts[0].f.shape[-1]
     seconds = _second_hops(top, band, relays, len(firsts))
@@ -159,7 +159,7 @@ def _second_hop(own: Fields, error: HopError | None, source: int, sources: int, 
     forward = own["g"] if own["g_ageing"] is None else nodes.aged(own["g"], own["g_ageing"])
     if own["g_convention"] == "hermitian":
         forward = forward.conj()
-        forward.setflags(write=False)
+        forward.setflags(False)  # type: ignore[call-arg]  # no keyword, which is slow
     if own["direct"] is None:
         return SecondHop(forward, error, noise, source, None, None)
     direct = nodes.aged(nodes.direct_gains(own, sources, band), own["direct_ageing"])

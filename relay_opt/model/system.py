@@ -1,6 +1,7 @@
-"""What a `Problem` means, as typed and frozen values in the user's units. The solvers read these and nothing else."""
+"""What a `Problem` means, as typed values in the user's units. The solvers read these and nothing else."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from relay_opt.model.sinr import sinr
 Path = tuple[str | int, ...]
 
 
-class FirstHop(NamedTuple):
+@dataclass(slots=True, eq=False)
+class FirstHop:
     """A source's channel to the relays. Like the other channels here, it is the estimate times any ageing."""
 
     f: ComplexArray
@@ -27,7 +29,8 @@ class FirstHop(NamedTuple):
         return self.power * (self.f.real**2 + self.f.imag**2 + self.error.variance)
 
 
-class SecondHop(NamedTuple):
+@dataclass(slots=True, eq=False)
+class SecondHop:
     """A receiver's channels. `direct` and `direct_var` have one entry a source, or are None without a direct path.
 
     `forward` multiplies each relay's output on its way here: conj(g), or g under `transpose`. `error` is that of g.
@@ -45,7 +48,8 @@ class SecondHop(NamedTuple):
         return self.direct is not None and bool(self.direct.any() or np.any(self.direct_var))
 
 
-class Goal(NamedTuple):
+@dataclass(slots=True, eq=False)
+class Goal:
     """What a receiver needs: Pr{SINR ≤ target} ≤ max_outage, for a linear target.
 
     `target` includes any margin, and an audit judges by the `bare_target` without it.
@@ -102,15 +106,21 @@ class System(NamedTuple):
                 array.setflags(write=False)
             return array
 
-        firsts = tuple(FirstHop(row(f), HopError(row(error.variance)), power) for f, error, power in self.first_hops)
+        firsts = tuple(FirstHop(row(hop.f), HopError(row(hop.error.variance)), hop.power) for hop in self.first_hops)
         seconds = tuple(
-            SecondHop(row(forward), HopError(row(error.variance)), noise, source, row(direct), row(direct_var))
-            for forward, error, noise, source, direct, direct_var in self.second_hops
+            replace(
+                hop,
+                forward=row(hop.forward),
+                error=HopError(row(hop.error.variance)),
+                direct=row(hop.direct),
+                direct_var=row(hop.direct_var),
+            )
+            for hop in self.second_hops
         )
         return self._replace(first_hops=firsts, second_hops=seconds, subcarriers=None)
 
     def without_margin(self) -> "System":
-        return self._replace(goals=tuple(goal._replace(target=goal.bare_target) for goal in self.goals))
+        return self._replace(goals=tuple(replace(goal, target=goal.bare_target) for goal in self.goals))
 
     @property
     def single_link(self) -> bool:
@@ -176,13 +186,23 @@ class System(NamedTuple):
 
     def nominal_snrs(self, w: ComplexArray) -> list[float]:
         """Each receiver's linear SINR under `w` if the estimates are exact: in a band, on each subcarrier in turn."""
-        if self.plain:  # as the compiled loop of `design_many` does it, in a tenth of NumPy's time
-            first, hop = self.first_hops[0], self.second_hops[0]
-            return [metrics.snr(w, first.f, hop.forward, first.power, self.relay_noise_var, hop.noise)]
         f = [first.f for first in self.first_hops]
         with np.errstate(all="ignore"):
             each = [self.sinr(at, w, f, hop.forward, hop.direct) for at, hop in enumerate(self.second_hops)]
         return np.ravel(each).tolist()
+
+    def effects(self, w: ComplexArray) -> tuple[RealArray, float, list[float]]:
+        """What each relay transmits under `w`, the total of that, and the `nominal_snrs`."""
+        if not self.plain:
+            with np.errstate(over="ignore", invalid="ignore"):
+                relay_powers = self.received_power * abs(w) ** 2
+            return relay_powers, float(relay_powers.sum()), self.nominal_snrs(w)
+        # As the compiled loop of `design_many` does it, in a tenth of NumPy's time.
+        (first,), (hop,), relay_powers = self.first_hops, self.second_hops, np.empty(len(w))
+        power, snr = metrics.effects(
+            w, first.f, first.error.variance, hop.forward, first.power, self.relay_noise_var, hop.noise, relay_powers
+        )
+        return relay_powers, power, [snr]
 
     def place_of(self, name: str, receiver: int = 0) -> Path:
         """The path to the value of `name` that holds for `receiver`, or for the source that it wants."""

@@ -24,7 +24,7 @@ _NO_CAP = 1e120  # stands for a relay that has no limit among others that do
 
 def scale(system: System, among: NDArray[np.bool_] | None = None) -> ScaledNetwork:
     """Scale `system`, keeping the relays in `among`: by default, those whose limit is not 0."""
-    limit = system.power_caps
+    limit, relays = system.power_caps, system.relays
     if among is None and limit is not None:
         among = limit > 0
     alone = system.plain or (system.single_link and not (system.has_direct_path or system.is_band))
@@ -33,16 +33,16 @@ def scale(system: System, among: NDArray[np.bool_] | None = None) -> ScaledNetwo
     else:
         (to_weights, unit), reaching = _common_units(system.averaged() if system.is_band else system, among), 0
         unit *= system.subcarriers or 1
-    active = _EVERY_RELAY[:reaching] if reaching == system.relays else to_weights.nonzero()[0]
+    active = _EVERY_RELAY[:reaching] if reaching == relays else to_weights.nonzero()[0]
     caps = None if limit is None else np.minimum(limit[active], _NO_CAP * unit) / unit
     if len(active) < len(to_weights):
         to_weights = to_weights[active]
     if alone:
-        rows = rows if len(active) == system.relays else np.ascontiguousarray(rows[:, active])
+        rows = rows if len(active) == relays else np.ascontiguousarray(rows[:, active])
         links = [Link(rows[0], rows[1], rows[2], rows[3], rows[4], system.goals[0].max_outage or math.nan)]
     else:
         links = [link for at in range(len(system.goals)) for link in _links(system, at, active, to_weights)]
-    network = ScaledNetwork(system, links, active, len(active) + system.has_direct_path, caps, unit, to_weights)
+    network = ScaledNetwork(system, links, active, len(links[0].f), caps, unit, to_weights)
     if not len(active):
         return network
     if not system.plain and system.correlated:
