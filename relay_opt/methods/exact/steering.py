@@ -27,6 +27,7 @@ _ROUNDS = 8
 _TESTS = 3
 _FEWEST_DRAWS = 512
 _TRIAL_WORK = 2**21
+_DEAR, _SLACK_AT_THE_EDGE = 1.0, 0.06
 _NEAR = 0.25  # a design is on its aim if it is within this share of the slack
 
 
@@ -108,7 +109,10 @@ class Steering:
         trials = [TrialRun(each, z, draws) for each, draws in zip(self.channels, self._draws, strict=True)]
         outages = np.array([max(trial.forecast.mean, 1e-100) for trial in trials])
         price = self.price / self._response.max()
-        slacks = np.array([certificate.slack_for(trial, price, len(trials)) for trial in trials])
+        if self.network.start is not None and price > _DEAR:  # max-snr, where much power buys very little of a target
+            slacks = np.full(len(trials), _SLACK_AT_THE_EDGE)
+        else:
+            slacks = np.array([certificate.slack_for(trial, price, len(trials)) for trial in trials])
         return Design(z, self.network.power(z), asked, trials, outages, slacks)
 
     def _follow(self, before: Design, z: NDArray[Any], asked: RealArray, tightest: int) -> Design:

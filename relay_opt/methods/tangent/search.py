@@ -104,7 +104,10 @@ def highest(network: ScaledNetwork, budget: float, enough: float, seed: int) -> 
 def finish(descent: AnyDescent) -> Point:
     """Run `descent` to its end, or as far as the work allows."""
     rough, steps = descent.point, int(WORK / starts.leading(descent.model).step_cost)
-    fine = descent.run(5 * FINE if descent.rules.raising else FINE, min(100, max(steps // 2, 15)))
+    # Max-snr steers `exact` by many descents from nearby weights, and sampling blurs their last digits anyway.
+    is_steering = not descent.model.stacked.strict and descent.model.network.start is not None
+    steps = min(25 if is_steering else 100, max(steps // 2, 15))
+    fine = descent.run(5 * FINE if descent.rules.raising else FINE, steps)
     return fine if fine.cost <= rough.cost or starts.has_active_set(descent.model) else rough
 
 
