@@ -48,7 +48,7 @@ class SecondHop:
         return self.direct is not None and bool(self.direct.any() or np.any(self.direct_var))
 
 
-@dataclass(slots=True, eq=False)
+@dataclass(slots=True)
 class Goal:
     """What a receiver needs: Pr{SINR ≤ target} ≤ max_outage, for a linear target.
 
