@@ -85,6 +85,14 @@ def test_max_snr_gives_back_the_target_of_a_design(grid):
     model.check(fields | {"snr_target_db": best.snr_target_db}, best, 100)
 
 
+def test_a_power_limit_is_on_the_sum_over_the_band():
+    fields = model.band(network(0, 8, 1, 1), 12)
+    limit = 0.7 * design(fields).relay_powers.max()
+    limited = design(fields | {"relay_power_limit": limit})
+    model.check(fields | {"relay_power_limit": limit}, limited, 100)
+    assert limited.relay_powers.max() == pytest.approx(limit, rel=1e-4)
+
+
 def test_a_subcarrier_that_cannot_be_served_is_named():
     result = relay_opt.design(BAND.replace(f=F * [[1], [0.01], [1]], f_error_var=1e-7))
     assert (result.status, len(result.subcarriers)) == ("infeasible", 3)
