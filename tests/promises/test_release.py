@@ -21,18 +21,20 @@ from scipy.io import loadmat
 
 import relay_opt
 from relay_opt import studies
+from relay_opt.model.grid import INDEX_OF
 from tests.app.cli.command import call
 from tests.promises import surface
 from tests.support.server import clean_environment
 
 HERE = Path(__file__).parent
-FIRST, SECOND = "0.1.0-62ab00e", "0.1.0-edafbf0"
-# The settings of each release's stored sweep, `finished` and `interrupted`. Their format versions are 1 and 2.
+FIRST, SECOND, THIRD = RELEASES = "0.1.0-62ab00e", "0.1.0-edafbf0", "0.2.0-5831d8e"
+# The settings of the stored sweeps, `finished` and `interrupted`, of each release that brought a format version.
 STUDIES = {
     FIRST: {"methods": ["m4", "b2"], "snr_target_db": [12, 18], "channels": 12, "samples": 500},
     SECOND: {"methods": ["tangent", "nr"], "pairs": [1, 2], "snr_target_db": [6], "channels": 4, "samples": 500},
 }
-every_release = pytest.mark.parametrize("release", STUDIES)
+every_release = pytest.mark.parametrize("release", RELEASES)
+every_study = pytest.mark.parametrize("release", STUDIES)
 
 # Words and counts that a program branches on. Other values may improve, but keep their type.
 FIXED = {"status", "method", "guarantee", "estimator", "loc", "type", "g_convention", "row"}
@@ -41,7 +43,7 @@ CLOSE = {"power": 1e-4, "power_bound": 1e-4, "nominal_snr_db": 1e-3, "snr_target
 
 def every_line(file):
     """Run a test for each line of `file`, in each release."""
-    lines = {release: (HERE / release / file).read_text().splitlines() for release in STUDIES}
+    lines = {release: (HERE / release / file).read_text().splitlines() for release in RELEASES}
     cases = [pytest.param(name, line, id=f"{name}:{at}") for name in lines for at, line in enumerate(lines[name], 1)]
     return pytest.mark.parametrize(("release", "line"), cases)
 
@@ -55,6 +57,8 @@ def folder(release, tmp_path, monkeypatch):
 
 def lost(then, now, path=()):
     """What `then` had and `now` has not, and what `now` newly requires."""
+    if path[-2:] == ("takes", "default"):  # a method may take more fields than it did
+        return [(path, name, "is gone") for name in then if name not in now]
     if not isinstance(then, dict):
         return [] if then == now or (path[-1], now) == ("required", False) else [(path, then, now)]
     added = [name for name in now.keys() - then.keys() if isinstance(now[name], dict) and now[name].get("required")]
@@ -66,8 +70,8 @@ def lost(then, now, path=()):
 
 def test_every_name_argument_flag_setting_route_and_default_is_still_there():
     now = surface.describe()
-    found = {release: lost(json.loads((HERE / release / "surface.json").read_text()), now) for release in STUDIES}
-    assert found == {release: [] for release in STUDIES}
+    found = {release: lost(json.loads((HERE / release / "surface.json").read_text()), now) for release in RELEASES}
+    assert found == {release: [] for release in RELEASES}
 
 
 def test_a_break_would_be_noticed():
@@ -79,7 +83,10 @@ def test_a_break_would_be_noticed():
 def was_searched(answer, request):
     """`exact`, rounding from a higher rank, and `tangent` beyond one plain link are local searches."""
     if answer.get("method") == "tangent":
-        return bool(request.keys() & {"sources", "receivers", "direct", "f_error_cov", "g_error_cov"})
+        beyond = {"sources", "receivers", "direct", "f_error_cov", "g_error_cov", "subcarriers", *INDEX_OF}
+        return "precoder" in answer or bool(request.keys() & beyond)
+    if isinstance(answer.get("method"), list):
+        return bool(request.keys() & INDEX_OF)
     return answer.get("method") == "exact" or answer.get("randomization") is not None
 
 
@@ -91,7 +98,8 @@ def assert_like(then, now, request, name="", searched=False):
         assert now == then, name
     elif isinstance(then, dict):
         for field, value in then.items():
-            assert_like(value, now[field], request, field, searched or was_searched(then, request))
+            if field != "power" or "precoder" not in then:  # a downlink minimises its source's power, not this
+                assert_like(value, now[field], request, field, searched or was_searched(then, request))
     elif isinstance(then, list):
         assert len(now) == len(then), name
         for old, new in zip(then, now, strict=True):
@@ -100,7 +108,7 @@ def assert_like(then, now, request, name="", searched=False):
         assert type(now) is type(then), name
         if name == "snr_target_db" and searched:
             assert now >= then - 0.02
-        elif name == "power" and searched:  # a higher target may take the whole budget
+        elif name in ("power", "source_power") and searched:  # a higher target may take the whole budget
             assert now <= request.get("total_power_limit", 1.01 * then)
         elif name in CLOSE and not searched:
             assert now == pytest.approx(then, rel=CLOSE[name], abs=CLOSE[name]), name
@@ -118,10 +126,11 @@ def assert_like(then, now, request, name="", searched=False):
         ("tangent", {}, {"power": 0.9}),
         ("tangent", {"receivers": []}, {"power": 1.1}),
         ("tangent", {"receivers": []}, {"snr_target_db": 5.9}),
+        ("tangent", {"receivers": []}, {"source_power": 1.1}),
     ],
 )
 def test_a_changed_answer_would_be_noticed(method, fields, change):
-    then = {"method": method, "status": "solved", "power": 1.0, "snr_target_db": 6.0}
+    then = {"method": method, "status": "solved", "power": 1.0, "source_power": 1.0, "snr_target_db": 6.0}
     with pytest.raises(AssertionError):
         assert_like(then, then | change, fields)
 
@@ -144,8 +153,11 @@ def test_the_metrics_keep_their_names(client, release):
 def test_the_example_controller(server, release):
     command = [sys.executable, HERE / release / "examples" / "controller.py", "--url", server.url, "--frames", "12"]
     output = subprocess.run(command, env=clean_environment(), capture_output=True, text=True, check=True).stdout
-    assert output.count("frame ") == 12
-    assert "solved at 18 dB" in output
+    if release == THIRD:
+        assert "frames 10 to 11: served 2" in output
+    else:
+        assert output.count("frame ") == 12
+        assert "solved at 18 dB" in output
 
 
 @pytest.mark.parametrize(
@@ -156,6 +168,11 @@ def test_the_example_controller(server, release):
         (SECOND, "library.py", "solved 7.47"),
         (SECOND, "many.py", "(2, 3000, 4) [0.99"),
         (SECOND, "networks.py", "repeater "),
+        (THIRD, "surface.py", " dB in 99% of cases, with the states ["),
+        (THIRD, "band.py", " 0.00"),
+        (THIRD, "downlink.py", " (4, 2) (8,)"),
+        (THIRD, "recordings.py", "tracked: served "),
+        (THIRD, "tracker.py", "0.3485"),
     ],
 )
 def test_the_documented_python(folder, capsys, script, printed):
@@ -174,6 +191,10 @@ def test_the_documented_commands(folder, capsys, monkeypatch, line):
     assert code == 0, err
     if " study " in line:
         assert len(studies.load("sweep").designs) == 160
+    elif " calibrate " in line:
+        assert {"f_ageing", "g_error_var", "snr_margin_db", "max_outage"} <= json.loads(out).keys()
+    elif " replay " in line:
+        assert (json.loads(out)["served"], Path("replay.png").exists()) == (42, True)
     else:
         assert {json.loads(answer)["status"] for answer in out.splitlines()} == {"solved"}
 
@@ -190,29 +211,49 @@ def contents(path):
     return {name: values for name, values in columns.items() if not name.startswith("__")}
 
 
-@pytest.mark.parametrize("release", [SECOND])
+_ROWS = "--snr-target-db 12 --method tangent --f examples/realisations.csv:f --g examples/realisations.csv:g"
+WRITING = [
+    (SECOND, f"relay-opt design examples/request.json {_ROWS} --out designs"),
+    *((THIRD, line) for line in (HERE / THIRD / "out/commands.txt").read_text().splitlines()),
+]
+
+
+@pytest.mark.parametrize(("release", "line"), WRITING, ids=lambda text: text.split()[-1])
 @pytest.mark.parametrize("suffix", [".jsonl", ".csv", ".npz", ".mat"])
-def test_out_files_keep_their_names_shapes_and_values(folder, capsys, suffix):
-    flags = "--snr-target-db 12 --method tangent --f examples/realisations.csv:f --g examples/realisations.csv:g"
-    code, _, err = call(capsys, "design", "examples/request.json", *flags.split(), "--out", f"designs{suffix}")
+def test_out_files_keep_their_names_shapes_and_values(folder, capsys, line, suffix):
+    words = shlex.split(line + suffix)[1:]
+    code, _, err = call(capsys, *words)
     assert code == 0, err
-    then, now = contents(folder / f"out/designs{suffix}"), contents(folder / f"designs{suffix}")
+    then, now = contents(folder / "out" / words[-1]), contents(folder / words[-1])
+    searched = " downlink " in line or "--phase-bits" in line
     if suffix == ".jsonl":
-        assert_like(then, now, {})
+        assert_like(then, now, {}, searched=searched)
         return
     if suffix == ".csv":  # a spreadsheet finds a column by its place
         assert list(now)[: len(then)] == list(then)
     for name, old in then.items():
         assert (now[name].shape, now[name].dtype.kind) == (old.shape, old.dtype.kind), name
-        if old.dtype.kind in "fc":
+        if searched and old.dtype.kind in "fci":
+            if name == ("source_power" if "source_power" in then else "power"):
+                assert (now[name] <= 1.01 * old).all()
+        elif old.dtype.kind in "fc":
             assert now[name] == pytest.approx(old, abs=2e-3, nan_ok=True), name
         elif name != "message":
             assert now[name].tolist() == old.tolist(), name
 
 
-@pytest.mark.parametrize("name", ["link", "pairs", "repeater"])
-def test_pickled_problems_and_results_still_work(name):
-    stored = pickle.loads((HERE / SECOND / f"pickles/{name}.pickle").read_bytes())
+def test_a_pickled_downlink_and_its_result_still_work():
+    stored = pickle.loads((HERE / THIRD / "pickles/downlink.pickle").read_bytes())
+    assert lost(stored["answer"], stored["result"].to_dict()) == []
+    for same in (stored["problem"], stored["problem"].replace()):
+        assert_like(stored["answer"], relay_opt.design_downlink(same).to_dict(), stored["request"])
+
+
+@pytest.mark.parametrize(
+    ("release", "name"), [(SECOND, "link"), (SECOND, "pairs"), (SECOND, "repeater"), (THIRD, "grid"), (THIRD, "band")]
+)
+def test_pickled_problems_and_results_still_work(release, name):
+    stored = pickle.loads((HERE / release / f"pickles/{name}.pickle").read_bytes())
     problem, result, answer, request = (stored[key] for key in ("problem", "result", "answer", "request"))
     assert lost(answer, result.to_dict()) == []
     for same in (problem, problem.replace(), pickle.loads(pickle.dumps(problem))):
@@ -221,7 +262,7 @@ def test_pickled_problems_and_results_still_work(name):
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
 
 
-@every_release
+@every_study
 def test_a_finished_study_opens_whole_and_unchanged(folder, capsys, release):
     stored = (folder / "finished/designs.csv").read_text()
     results = studies.load("finished")
@@ -238,7 +279,7 @@ def test_a_finished_study_opens_whole_and_unchanged(folder, capsys, release):
     assert (folder / "finished/report.md").exists()
 
 
-@every_release
+@every_study
 def test_an_interrupted_study_resumes(folder, release):
     study, progress = studies.sweep_study(**STUDIES[release]), []
     resumed = studies.run(study, "interrupted", progress=progress.append)
