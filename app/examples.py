@@ -21,6 +21,7 @@ _TWO_RECEIVERS = [{"g": _NETWORK["g"]}, {"g": _OTHER_G, "snr_target_db": 3}]
 
 DESIGN = PROBLEM | _TANGENT | {"monte_carlo": {"samples": 100_000}}
 NETWORKS = {
+    "Raw pilot estimates": PROBLEM | _TANGENT | {"estimates": "least_squares", "g_convention": "transpose"},
     "Two pairs": {"sources": [{"f": _NETWORK["f"]}, {"f": _OTHER_F}], "receivers": _TWO_RECEIVERS} | _SHARED,
     "Multicast": {"f": _NETWORK["f"], "receivers": _TWO_RECEIVERS} | _SHARED,
     "Repeater": PROBLEM | _TANGENT | {"direct": [[0.3, -0.2]], "direct_error_var": 0.001, "relay_gain_limit": 0.35},

@@ -28,6 +28,12 @@ FIELDS = {
     "g_error_var": Field("powers", f"The variance of the error in g, in the unit of |g|^2: {EACH}.", "VAR"),
     "f_error_cov": Field("matrix", "In place of f_error_var: that error's L by L covariance.", "FILE[:name]"),
     "g_error_cov": Field("matrix", "In place of g_error_var: that error's L by L covariance.", "FILE[:name]"),
+    "estimates": Field(
+        "estimates",
+        "least_squares for raw pilot estimates, whose noise has the error variances. By default posterior: the errors "
+        "are independent of the estimates.",
+        "KIND",
+    ),
     "relay_noise_var": Field("powers", f"The noise power at the relays, {_UNIT}: {EACH}.", "VAR"),
     "receiver_noise_var": Field("power", f"The noise power at the receiver, {_UNIT}.", "VAR"),
     "source_power": Field("power", "The source's transmit power, in the same linear unit as the noise.", "POWER"),

@@ -1,6 +1,5 @@
 """Weights on a grid, and one w for a band: `python -m benchmarks.hardware`."""
 
-import argparse
 import itertools
 import pickle
 import subprocess
@@ -12,7 +11,7 @@ from scipy import stats
 import relay_opt
 from benchmarks.speed.library import baseline
 from benchmarks.speed.tails import against
-from benchmarks.workload import design, duration, excess_db, heading, powers, rayleigh, row
+from benchmarks.workload import design, duration, excess_db, heading, powers, rayleigh, row, run_parts
 from tests.relay_opt import hardware_model as model
 from tests.relay_opt.hardware_model import street
 from tests.relay_opt.network_model import counted_outages, network, surface
@@ -140,16 +139,5 @@ def speed(_):
     print(f"\n4096 subcarriers, in a process of its own: a peak of {int(peak) / 1024:.0f} MiB")
 
 
-def main():
-    parts = {part.__name__: part for part in (phase_steps, safety, enumeration, bands, speed)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=parts, nargs="+", default=parts)
-    parser.add_argument("--scale", type=float, default=1, help="multiplies the number of cases")
-    arguments = parser.parse_args()
-    relay_opt.warm_up()
-    for name in arguments.only:
-        parts[name](arguments.scale)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, phase_steps, safety, enumeration, bands, speed)

@@ -1,5 +1,6 @@
 """The channels that the benchmarks share, and how they are timed and printed."""
 
+import argparse
 import math
 import time
 import tracemalloc
@@ -148,3 +149,15 @@ def heading(*cells):
     print()
     row(*cells)
     row(*["---"] * len(cells))
+
+
+def run_parts(description, *parts):
+    """A benchmark's command line. Each part takes a factor on its number of cases."""
+    named = {part.__name__: part for part in parts}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", choices=named, nargs="+", default=named)
+    parser.add_argument("--scale", type=float, default=1, help="multiplies the number of cases")
+    arguments = parser.parse_args()
+    relay_opt.warm_up()
+    for name in arguments.only:
+        named[name](arguments.scale)

@@ -55,6 +55,8 @@ class Network:
         g_error_var: The variance of the error in g, per relay.
         f_error_cov: In place of `f_error_var`: the error's covariance, with the shape (L, L).
         g_error_cov: The same, in place of `g_error_var`.
+        estimates: `posterior`, the default, if the errors are independent of the estimates. `least_squares` for raw
+            pilot estimates, which are the true channels plus independent noise of the stated variances.
         relay_noise_var: The noise power, per relay. It may be 0.
         receiver_noise_var: The noise power at the receiver.
         source_power: The source's transmit power.
@@ -102,6 +104,7 @@ class Network:
     relay_gains: Any = None
     relay_states: Any = None
     subcarriers: int | None = None
+    estimates: str | None = None
     system: System = field(init=False, repr=False)
     _HAS_GOALS: ClassVar[bool] = False
 

@@ -120,12 +120,13 @@ class Result(_Record):
             `no_beamformer`, if none were found, with no proof that none exist.
         message: What happened, and what to try if there is no design.
         method: The method that gave this result.
-        guarantee: What that method promises about the outage, in the error model.
+        guarantee: What that method promises about the outage, in the error model. With `least_squares` estimates,
+            it is `approximate` at best.
         w: The weights. Each relay multiplies what it receives by its entry.
         power: The relays' total mean transmit power.
         power_db: The same in dB. It is None if the direct paths are enough, so that the power is 0.
         relay_powers: Each relay's mean transmit power.
-        nominal_snr_db: The SNR if the estimates are exact. It is None if the estimated channels carry no signal.
+        nominal_snr_db: The SNR if the channels have no errors. It is None if the estimated channels carry no signal.
         relaxation: From the convex methods: the relaxation's solution, and a lower bound on the power.
         randomization: The counts of candidates, if any were drawn.
         certificate: From `tangent` and `exact`: an upper bound on the outage.
@@ -206,3 +207,4 @@ class Designs:
     phase_index: NDArray[np.intp] | None = None
     gain_index: NDArray[np.intp] | None = None
     state_index: NDArray[np.intp] | None = None
+    estimates: str = "posterior"

@@ -11,6 +11,7 @@ from relay_opt import actual
 from relay_opt.calls.many.rows import REAL_FIELDS
 from relay_opt.downlink import DownlinkReceiver, audit, problem
 from relay_opt.inputs import limits
+from relay_opt.model import estimates
 from relay_opt.model.hops import G_CONVENTIONS
 from relay_opt.options import ESTIMATORS, MonteCarlo, Options
 from relay_opt.problem import field_names, from_db
@@ -65,6 +66,7 @@ TYPES: dict[str, Any] = {
     "frames": Annotated[int, Field(ge=1)],
     "step": Annotated[float, Field(gt=0)],
     "convention": _one_of(G_CONVENTIONS),
+    "estimates": _one_of(estimates.KINDS),
     "method": _METHOD,
     "methods": list[_METHOD] | _METHOD,  # type: ignore[valid-type]
     "draws": Annotated[int, Field(ge=0, le=limits.MAX_RANDOMIZATIONS)],

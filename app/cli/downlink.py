@@ -21,7 +21,7 @@ _FLAGGED = (
     *("f_error_var", "g_error_var", "direct_error_var", "relay_noise_var", "receiver_noise_var", "g_convention"),
     *("snr_target_db", "snr_target", "max_outage", "relay_gain_limit", "relay_power_limit", *_OWN_FIELDS),
     *("phase_bits", "relay_gains", "relay_states", "f_ageing", "g_ageing", "direct_ageing", "snr_margin_db"),
-    *("seed", "time_limit_s", "samples", "confidence"),
+    *("estimates", "seed", "time_limit_s", "samples", "confidence"),
 )
 _FILES = {
     "f": "the first hop: relays by antennas",

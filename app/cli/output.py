@@ -97,7 +97,7 @@ class Table:
             texts["status"][chosen], texts["message"][chosen] = status, message
         for method in METHODS.values():
             chosen = (designs.method == method.name) & (designs.status != "error")
-            texts["method"][chosen], texts["guarantee"][chosen] = method.name, method.guarantee
+            texts["method"][chosen], texts["guarantee"][chosen] = method.name, method.guarantee_for(designs.estimates)
             texts["g_convention"][chosen] = designs.g_convention
         for (row,), error in designs.errors.items():
             texts["message"][row] = str(error)

@@ -22,7 +22,10 @@ _SHARED = (
     *("g_convention", "relay_power_limit", "relay_gain_limit", "phase_bits", "relay_gains", "relay_states"),
     *("fallback", "randomizations", "seed"),
 )
-_FITTED = ("f_error_var", "g_error_var", "direct_error_var", "f_ageing", "g_ageing", "direct_ageing", "snr_margin_db")
+_FITTED = (
+    *("f_error_var", "g_error_var", "direct_error_var", "estimates"),
+    *("f_ageing", "g_ageing", "direct_ageing", "snr_margin_db"),
+)
 _TRACKING = ("track", "margin_step_db")
 _FOR_DESIGN_ONLY = ("monte_carlo", "include_matrix")
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")

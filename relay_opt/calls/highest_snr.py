@@ -12,7 +12,7 @@ from relay_opt import deadline, metrics
 from relay_opt.calls import pipeline
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import limits, values
-from relay_opt.methods import Method
+from relay_opt.methods import Method, advice
 from relay_opt.methods.base import Reach
 from relay_opt.model.system import System
 from relay_opt.options import Options
@@ -173,7 +173,8 @@ def _none_met(system: System, lowest: Result) -> MaxSnrResult:
     status, reason, relaxation = lowest.status, lowest.message, lowest.relaxation
     if status == "solved":
         status = "infeasible" if _is_settled(lowest) else "no_beamformer"
-        reason, relaxation = f"Even that target needs a power of {lowest.power:.4g}: raise total_power_limit.", None
+        reason = f"Even that target needs a power of {lowest.power:.4g}: raise total_power_limit."
+        reason, relaxation = advice.with_error_model(reason, system.estimates), None
     message = f"No SNR target can be met, not even {_LOWEST // _STEPS_PER_DB} dB. {reason}"
     about = metrics.of_design(system, None, ())
     about |= {"relaxation": relaxation, "g_convention": lowest.g_convention}

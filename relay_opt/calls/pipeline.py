@@ -109,9 +109,9 @@ def run(problem: Problem, methods: list[Method], options: Options, start: Start 
         message = " ".join(filter(None, dict.fromkeys((message, *notes))))
     result = Result(
         status=outcome.status,
-        message=message,
+        message=advice.with_error_model(message, system.estimates),
         method=method.name,
-        guarantee=method.guarantee,
+        guarantee=method.guarantee_for(system.estimates),
         relaxation=outcome.relaxation,
         randomization=outcome.randomization,
         attempts=tuple(attempts),

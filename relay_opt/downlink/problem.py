@@ -12,7 +12,7 @@ from relay_opt.errors import InvalidInput
 from relay_opt.inputs import alignment, bands, caps, values
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.methods.tangent import TANGENT
-from relay_opt.model import grid, hops, nodes
+from relay_opt.model import estimates, grid, hops, nodes
 from relay_opt.model.nodes import Fields, Receiver
 from relay_opt.problem import field_names, overriding
 
@@ -98,6 +98,7 @@ class Downlink:
     g_ageing: Any = None
     direct_ageing: Any = None
     snr_margin_db: float | None = None
+    estimates: str | None = None
     system: DownlinkSystem = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -133,6 +134,7 @@ def _taken(given: Mapping[str, Any]) -> Fields:
 def _read(top: Fields) -> DownlinkSystem:
     """What the fields in `top` mean. Each is replaced there by its validated value."""
     top["g_convention"] = values.choice(top["g_convention"], "g_convention", hops.G_CONVENTIONS)
+    kind = estimates.read(top)
     top.update(alignment.aligned(top, 0, _AXES))
     listed = _listed(top["receivers"])
     cascaded = listed[0]["cascaded"] is not None
@@ -151,7 +153,8 @@ def _read(top: Fields) -> DownlinkSystem:
             _shared_fields(own, relays, cascaded)
             _channels(own, shape, cascaded)
             nodes.refuse_without_path(own, own["direct"] is not None)
-            rows.append(_receiver(own | top | overriding({k: v for k, v in own.items() if v is not None}), shape))
+            filled = own | top | overriding({name: value for name, value in own.items() if value is not None})
+            rows.append(_receiver(filled, shape, len(listed)))
     nodes.refuse_without_path(top, any(own["direct"] is not None for own in listed))
     top["receivers"] = tuple(DownlinkReceiver(**own) for own in listed)
     arrays: Fields = {name: np.array([row[name] for row in rows]) for name in rows[0]}
@@ -165,7 +168,7 @@ def _read(top: Fields) -> DownlinkSystem:
         top["source_power_limit"] = float(most[0])
     limit = math.inf if most is None else float(most[0])
     return DownlinkSystem(
-        **arrays, **_bounds(top, noise), relay_noise=noise, source_power_limit=limit, cascaded=cascaded
+        **arrays, **_bounds(top, noise), relay_noise=noise, source_power_limit=limit, cascaded=cascaded, estimates=kind
     )
 
 
@@ -245,7 +248,7 @@ def _channels(own: Fields, shape: tuple[int, ...], cascaded: bool) -> None:
             )
 
 
-def _receiver(own: Fields, shape: tuple[int, ...]) -> Fields:
+def _receiver(own: Fields, shape: tuple[int, ...], streams: int) -> Fields:
     """One receiver's row of each array of the system, from its validated fields with the defaults filled in."""
     relays, antennas = shape
     for name in (
@@ -257,17 +260,32 @@ def _receiver(own: Fields, shape: tuple[int, ...]) -> Fields:
             raise InvalidInput(name, "is required, here or for all receivers")
     if (target := nodes.target(own)) is None:
         raise nodes.missing("snr_target_db")
+
+    def hop(name: str, error_var: Any, ageing: Any) -> tuple[ComplexArray, Any]:
+        """The expected channel, and its error variance."""
+        estimate, kind, by_antenna = own[name].T, own["estimates"], name != "g"
+        channel = estimates.expected(estimate, kind, error_var, ageing, by_antenna).T
+        return channel, estimates.with_interference(estimate, kind, error_var, by_antenna) if streams > 1 else error_var
+
     if own["cascaded"] is None:
-        g = nodes.aged(own["g"], own["g_ageing"])
-        f, forward = nodes.aged(own["f"].T, own["f_ageing"]).T, g.conj() if own["g_convention"] == "hermitian" else g
-        row = {"f": f, "f_var": own["f_error_var"], "forward": forward, "g_var": own["g_error_var"]}
+        (f, f_var), (g, g_var) = (hop(name, own[f"{name}_error_var"], own[f"{name}_ageing"]) for name in "fg")
     else:
-        exact_hop = {"forward": np.ones(relays, complex), "g_var": np.zeros(relays)}
-        row = {"f": own["cascaded"], "f_var": own["cascaded_error_var"], **exact_hop}
-    has_path = own["direct"] is not None
-    return row | {
-        "direct": nodes.aged(own["direct"], own["direct_ageing"]) if has_path else np.zeros(antennas, complex),
-        "direct_var": own["direct_error_var"][0] if has_path and own["direct_error_var"] is not None else 0.0,
+        (f, f_var), g, g_var = (
+            hop("cascaded", own["cascaded_error_var"], None),
+            np.ones(relays, complex),
+            np.zeros(relays),
+        )
+    direct, direct_var = np.zeros(antennas, complex), 0.0
+    if own["direct"] is not None:
+        direct_var = 0.0 if own["direct_error_var"] is None else own["direct_error_var"][0]
+        direct, direct_var = hop("direct", direct_var, own["direct_ageing"])
+    return {
+        "f": f,
+        "f_var": f_var,
+        "forward": g.conj() if own["g_convention"] == "hermitian" else g,
+        "g_var": g_var,
+        "direct": direct,
+        "direct_var": direct_var,
         "noise": own["receiver_noise_var"],
         "targets": target * (nodes.margin(own) or 1),
         "bare_targets": target,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.model.estimates import POSTERIOR
 from relay_opt.model.grid import Grid
 from relay_opt.model.sinr import sinr
 
@@ -34,6 +35,7 @@ class DownlinkSystem(NamedTuple):
     source_power_limit: float
     grid: Grid | None
     cascaded: bool
+    estimates: str = POSTERIOR
 
     def without_power_limits(self) -> "DownlinkSystem":
         """The system with the same bounds on the gains, and no other on the relays' power."""

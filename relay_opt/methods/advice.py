@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from relay_opt.model.estimates import LEAST_SQUARES
 from relay_opt.problem import to_db
 from relay_opt.result import Certificate
 from relay_opt.scaling import Link, ScaledNetwork
@@ -15,6 +16,21 @@ ON_THE_EDGE = (
     "The request lies on the edge of feasibility, to within the solver's accuracy. "
     "Lower the SNR target by 0.01 dB, or loosen max_outage or relay_power_limit a little."
 )
+_PROVEN = "proven to be "
+
+
+def with_error_model(message: str, estimates: str) -> str:
+    """`message`, and the error model that it is for."""
+    if estimates == LEAST_SQUARES:
+        return (
+            f'{message.replace(_PROVEN, "")} This answer is for the error model "least_squares": each estimate is '
+            "shrunk, and given an independent Gaussian error. That a bound on the outage then holds on the true "
+            "channels is measured, not proven."
+        )
+    return (
+        f'{message} This answer is for the error model "posterior": each true channel is its estimate plus an '
+        "independent Gaussian error."
+    )
 
 
 def solved(method: str, gap_db: float) -> str:
@@ -30,7 +46,7 @@ def solved_unproven(method: str) -> str:
 def certified(certificate: Certificate) -> str:
     bound = _round_up(certificate.outage_upper_bound) if certificate.outage_upper_bound else "0"
     if not certificate.samples:
-        return f"The outage of w is proven to be at most {bound}."
+        return f"The outage of w is {_PROVEN}at most {bound}."
     return f"The outage of w is at most {bound}, at {certificate.confidence:.1%} confidence."
 
 
@@ -42,7 +58,7 @@ def all_certified(network: ScaledNetwork, certificates: Sequence[Certificate], s
         confidence = min(each.confidence for each in certificates)
         message = f"Every receiver's outage is at most its max_outage, at {confidence:.1%} confidence for all together."
     else:
-        message = "Every receiver's outage is proven to be at most its max_outage"
+        message = f"Every receiver's outage is {_PROVEN}at most its max_outage"
         message += " on each subcarrier." if network.system.is_band else "."
     return f"{DIRECT_IS_ENOUGH} {message}" if silent else message
 

@@ -13,6 +13,7 @@ from relay_opt.inputs.values import ComplexArray
 from relay_opt.kernels import single_link
 from relay_opt.kernels.single_link import Solver, Verdict
 from relay_opt.methods.convex.solvers.relaxed import CAP_MARGIN
+from relay_opt.model.estimates import LEAST_SQUARES
 from relay_opt.model.system import Path, System
 from relay_opt.options import Options
 from relay_opt.problem import Problem, field_names
@@ -27,7 +28,7 @@ NETWORK_FIELDS = (
     *("g", "g_error_var", "g_error_cov", "g_convention", "receiver_noise_var", "receivers"),
     *("direct", "direct_error_var", "relay_noise_var", "relay_power_limit", "relay_gain_limit"),
     *("snr_target_db", "snr_target", "max_outage"),
-    *("f_ageing", "g_ageing", "direct_ageing", "snr_margin_db"),
+    *("f_ageing", "g_ageing", "direct_ageing", "snr_margin_db", "estimates"),
 )
 
 
@@ -105,6 +106,10 @@ class Method:
     max_receivers: int = limits.MAX_RECEIVERS
     min_outage: float = limits.MIN_OUTAGE
     max_outage: float = 1.0
+
+    def guarantee_for(self, estimates: str) -> Guarantee:
+        """What it promises for this kind of estimate. Under least squares, the promise rests on measurements."""
+        return "approximate" if estimates == LEAST_SQUARES and self.guarantee != "none" else self.guarantee
 
     def admit(self, problem: Problem) -> None:
         """Refuse a problem that has a field which this method does not take, or that is past its limits."""

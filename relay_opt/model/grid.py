@@ -73,7 +73,7 @@ def read(fields: dict[str, Any], relays: int) -> Grid | None:
     if "relay_states" in given:
         if len(given) > 1:
             raise InvalidInput("relay_states", f"cannot stand beside {given[0]}: a state holds both gain and phase")
-        fields["relay_states"], levels = _states(fields["relay_states"], relays)
+        fields["relay_states"], levels = states(fields["relay_states"], relays)
         phases = 1
     if "phase_bits" in given:
         fields["phase_bits"] = values.integer(fields["phase_bits"], "phase_bits", 1, limits.MAX_PHASE_BITS)
@@ -92,7 +92,7 @@ def _gains(value: Any) -> RealArray:
     return np.array(gains)
 
 
-def _states(value: Any, relays: int) -> tuple[Any, ComplexArray]:
+def states(value: Any, relays: int) -> tuple[Any, ComplexArray]:
     """The field as it is stored, and the table. An innermost list of two real numbers is always one `[re, im]`."""
     path, array = ("relay_states",), as_array(value, "relay_states")
     if array is not None and array.shape == (relays, 2) and array.dtype.kind != "c":
@@ -137,8 +137,8 @@ def _is_one_number(item: Any) -> bool:
 
 
 def _list_of_states(items: list[Any] | tuple[Any, ...], path: tuple[str | int, ...]) -> ComplexArray:
-    states = np.array([values.complex_entry(item, (*path, at)) for at, item in enumerate(items)])
-    return _distinct(states, path, "; each list of two numbers counts as one [re, im]" * values.is_pair(items[0]))
+    entries = np.array([values.complex_entry(item, (*path, at)) for at, item in enumerate(items)])
+    return _distinct(entries, path, "; each list of two numbers counts as one [re, im]" * values.is_pair(items[0]))
 
 
 def _distinct(array: NDArray[Any], path: tuple[str | int, ...], remark: str = "") -> NDArray[Any]:

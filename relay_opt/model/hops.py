@@ -9,7 +9,7 @@ from relay_opt.errors import InvalidInput
 from relay_opt.inputs import alignment, bands, caps, limits, values
 from relay_opt.inputs.covariance import HopError
 from relay_opt.inputs.values import ComplexArray, RealArray
-from relay_opt.model import grid, nodes
+from relay_opt.model import estimates, grid, nodes
 from relay_opt.model.nodes import Fields, Receiver, Source
 from relay_opt.model.system import FirstHop, Goal, Path, SecondHop, System
 
@@ -22,12 +22,15 @@ _LIMITS = ("relay_power_limit", "relay_gain_limit")
 def read(top: Fields, with_goals: bool) -> System:
     """What the fields in `top` mean. Each is replaced there by its validated value."""
     convention = top["g_convention"] = values.choice(top["g_convention"], "g_convention", G_CONVENTIONS)
+    kind = estimates.read(top)
     if (band := top["subcarriers"]) is not None:
         band = top["subcarriers"] = values.integer(band, "subcarriers", 1, limits.MAX_SUBCARRIERS)
     top |= alignment.aligned(top, 0 if band is None else 1)
     firsts = _first_hops(top, band)
     relays = firsts[0].f.shape[-1]
     seconds = _second_hops(top, band, relays, len(firsts))
+    if kind == estimates.LEAST_SQUARES:
+        estimates.refuse_covariances(top)
     noise = top["relay_noise_var"] = values.powers(top["relay_noise_var"], "relay_noise_var", relays)
     for name in _LIMITS:
         if top[name] is not None:
@@ -43,7 +46,7 @@ def read(top: Fields, with_goals: bool) -> System:
     )
     power_limit, gain_limit = top["relay_power_limit"], top["relay_gain_limit"]
     system = System(
-        relays, firsts, seconds, goals, noise, power_limit, gain_limit, convention, plain, listed, own, band
+        relays, firsts, seconds, goals, noise, power_limit, gain_limit, convention, plain, listed, own, band, kind
     )
     if band is not None:
         bands.check_size(band, len(firsts) * len(seconds), relays)
@@ -80,9 +83,8 @@ def _first_hops(top: Fields, band: int | None) -> tuple[FirstHop, ...]:
         if top["g"] is None and top["receivers"] is None:  # a missing channel matters more than its error
             raise nodes.missing("g")
         error = nodes.hop_error(top, "f_error_var", "f_error_cov", f.shape[-1], band)
-        if top["f_ageing"] is not None:
-            f = nodes.aged(f, nodes.ageing(top, "f_ageing", f.shape[-1]))
-        return (_first_hop(f, error, nodes.power(top, "source_power")),)
+        ageing = nodes.ageing(top, "f_ageing", f.shape[-1])
+        return (_first_hop(f, top["estimates"], error, ageing, nodes.power(top, "source_power")),)
     if top["f"] is not None:
         raise InvalidInput("f", "cannot stand beside sources: give each source its own f")
     listed = nodes.read_list(top["sources"], "sources", Source, limits.MAX_SOURCES)
@@ -94,18 +96,28 @@ def _first_hops(top: Fields, band: int | None) -> tuple[FirstHop, ...]:
         with nodes.within("sources", at):
             f = nodes.channel(own, "f", relays, band)
             own_error = nodes.hop_error(own, "f_error_var", "f_error_cov", relays, band)
-            f = nodes.aged(f, _either(nodes.ageing(own, "f_ageing", relays), ageing))
-            hops.append(_first_hop(f, own_error or error, nodes.power(own, "source_power") or power))
+            own_ageing = _either(nodes.ageing(own, "f_ageing", relays), ageing)
+            own_power = nodes.power(own, "source_power") or power
+            hops.append(_first_hop(f, top["estimates"], own_error or error, own_ageing, own_power))
+        if len(listed) > 1:
+            hops[-1].error = _with_interference(hops[-1].error, f, top["estimates"])
         if len(listed) > 1 and hops[-1].error.root is not None:
             raise _needs_one_source(("sources", at, "f_error_cov") if own_error else ("f_error_cov",))
     top["sources"] = tuple(Source(**own) for own in listed)
     return tuple(hops)
 
 
-def _first_hop(f: ComplexArray, error: HopError | None, power: float | None) -> FirstHop:
+def _first_hop(
+    f: ComplexArray, kind: str | None, error: HopError | None, ageing: ComplexArray | None, power: float | None
+) -> FirstHop:
     if error is None or power is None:
         raise nodes.missing("f_error_var" if error is None else "source_power")
-    return FirstHop(f, error, power)
+    return FirstHop(estimates.expected(f, kind, error.variance, ageing), error, power)
+
+
+def _with_interference(error: HopError, estimate: ComplexArray, kind: str | None) -> HopError:
+    variance = estimates.with_interference(estimate, kind, error.variance)
+    return error if variance is error.variance or error.root is not None else HopError(variance)
 
 
 def _second_hops(top: Fields, band: int | None, relays: int, sources: int) -> tuple[SecondHop, ...]:
@@ -156,14 +168,20 @@ def _second_hop(own: Fields, error: HopError | None, source: int, sources: int, 
     noise = own["receiver_noise_var"]
     if error is None or noise is None:
         raise nodes.missing("g_error_var" if error is None else "receiver_noise_var")
-    forward = own["g"] if own["g_ageing"] is None else nodes.aged(own["g"], own["g_ageing"])
+    forward = estimates.expected(own["g"], own["estimates"], error.variance, own["g_ageing"])
+    if sources > 1:
+        error = _with_interference(error, own["g"], own["estimates"])
     if own["g_convention"] == "hermitian":
         forward = forward.conj()
         forward.setflags(False)  # type: ignore[call-arg]  # no keyword, which is slow
     if own["direct"] is None:
         return SecondHop(forward, error, noise, source, None, None)
-    direct = nodes.aged(nodes.direct_gains(own, sources, band), own["direct_ageing"])
     variance: RealArray = _either(own["direct_error_var"], values.powers(0.0, "direct_error_var", sources))
+    direct = estimates.expected(
+        nodes.direct_gains(own, sources, band), own["estimates"], variance, own["direct_ageing"]
+    )
+    if sources > 1:
+        variance = estimates.with_interference(own["direct"], own["estimates"], variance)
     return SecondHop(forward, error, noise, source, direct, variance)
 
 

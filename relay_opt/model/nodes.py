@@ -210,15 +210,6 @@ def missing(name: str) -> InvalidInput:
     return InvalidInput(name, "is required") if pair is None else not_exactly_one(*pair)
 
 
-def aged(estimate: ComplexArray, factors: ComplexArray | None) -> ComplexArray:
-    """The channel in use, as predicted from its `estimate`."""
-    if factors is None:
-        return estimate
-    predicted = estimate * factors
-    predicted.setflags(write=False)
-    return predicted
-
-
 def refuse_without_path(own: Fields, has_path: bool) -> None:
     """Refuse an error or an ageing of a direct path that does not exist."""
     if has_path:

@@ -9,6 +9,7 @@ import numpy as np
 from relay_opt.inputs.covariance import HopError
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import metrics
+from relay_opt.model.estimates import POSTERIOR
 from relay_opt.model.grid import Grid
 from relay_opt.model.sinr import sinr
 
@@ -17,7 +18,7 @@ Path = tuple[str | int, ...]
 
 @dataclass(slots=True, eq=False)
 class FirstHop:
-    """A source's channel to the relays. Like the other channels here, it is the estimate times any ageing."""
+    """A source's channel to the relays. Like the other channels here, it is what `estimates.expected` gives."""
 
     f: ComplexArray
     error: HopError
@@ -80,6 +81,7 @@ class System(NamedTuple):
     lists_receivers: bool
     own_fields: frozenset[Path]
     subcarriers: int | None = None
+    estimates: str = POSTERIOR
     grid: Grid | None = None
 
     @property

@@ -16,7 +16,7 @@ from relay_opt.recordings.request import Progress, Request
 from relay_opt.recordings.results import Calibration, frames_needed
 from relay_opt.recordings.tracker import default_step_db
 
-FIELDS = tuple(name for name in request.FIELDS if name not in request.FITTED)
+FIELDS = tuple(name for name in request.FIELDS if name not in (*request.FITTED, "estimates"))
 
 _STEPS_A_DB = 10
 _STRIDE = 16  # the steps between two margins at which all served frames are designed
@@ -54,9 +54,11 @@ def plan(fields: dict[str, Any]) -> Request:
     for name in request.FITTED:
         if fields.get(name) is not None:
             raise InvalidInput(name, "is what calibrate finds; leave it out")
+    if fields.get("estimates") is not None:
+        raise InvalidInput("estimates", "is not for calibrate, whose ageing factors shrink the estimates; leave it out")
     for name in fields.keys() & {"track", "margin_step_db"}:
         raise InvalidInput(name, "is for replay; calibrate finds the fixed margin at which tracking starts")
-    values.known_fields(fields.keys() - request.FITTED, (*FIELDS, *request.REFUSED))
+    values.known_fields(fields.keys() - {*request.FITTED, "estimates"}, (*FIELDS, *request.REFUSED))
     asked = request.read(fields | {"f_error_var": 0.0, "g_error_var": 0.0})
     recording, needed = asked.recording, frames_needed(asked.max_outage)
     if recording.pairs < needed:

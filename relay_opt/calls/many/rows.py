@@ -29,7 +29,7 @@ _VARYING: dict[str, tuple[int, float]] = {
 }
 _COMPLEX = ("f", "g", "direct", "f_error_cov", "g_error_cov", "f_ageing", "g_ageing", "direct_ageing")
 
-LINK_FIELDS = (*_VARYING, "g_convention", *grid.INDEX_OF)
+LINK_FIELDS = (*_VARYING, "g_convention", "estimates", *grid.INDEX_OF)
 # The fields of real numbers, each with how many axes belong to one row.
 REAL_FIELDS = {name: axes for name, (axes, _) in _VARYING.items() if name not in _COMPLEX}
 

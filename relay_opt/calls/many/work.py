@@ -12,12 +12,13 @@ from relay_opt import deadline, metrics
 from relay_opt.calls import pipeline
 from relay_opt.calls.many.rows import Rows
 from relay_opt.errors import InvalidInput, RelayOptError, SolverError
-from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.inputs.values import RealArray
 from relay_opt.kernels import single_link
 from relay_opt.kernels.loop import LOOPS
 from relay_opt.methods import Method
 from relay_opt.methods.base import Compiled
 from relay_opt.methods.convex.solvers.relaxed import CAP_MARGIN
+from relay_opt.model import estimates
 from relay_opt.model.grid import INDEX_OF
 from relay_opt.options import Options
 from relay_opt.problem import from_db
@@ -52,9 +53,10 @@ class Loop:
         def take(name: str) -> Any:
             return rows.take(name, chosen)
 
-        f, forward = (_aged(take(hop), take(f"{hop}_ageing")) for hop in "fg")
+        variances, kind = {hop: take(f"{hop}_error_var") for hop in "fg"}, rows.typical.estimates
+        f, forward = (estimates.expected(take(hop), kind, variances[hop], take(f"{hop}_ageing")) for hop in "fg")
         forward = forward.conj() if rows.typical.g_convention == "hermitian" else forward
-        link = [f, forward, *map(take, ("f_error_var", "g_error_var", "relay_noise_var"))]
+        link = [f, forward, *variances.values(), take("relay_noise_var")]
         for array in link:
             array.setflags(write=False)  # as a problem's are, so that the same kernels serve
         target = take("snr_target")
@@ -122,6 +124,7 @@ class Work:
             method=method,
             errors={tuple(map(int, np.unravel_index(row, shape))): self._errors[row] for row in sorted(self._errors)},
             g_convention=self.rows.typical.g_convention,
+            estimates=self.rows.typical.system.estimates,
             **columns,
         )
 
@@ -172,10 +175,6 @@ class Work:
         for name, value in found.items():
             if value is not None:
                 self._numbers[name][row] = value
-
-
-def _aged(estimates: ComplexArray, factors: ComplexArray | None) -> ComplexArray:
-    return estimates if factors is None else estimates * factors
 
 
 def _for_each(function: Callable[[float], Any], inputs: RealArray) -> RealArray:
