@@ -29,8 +29,8 @@ class Job(NamedTuple):
     solve: Callable[[Any], Document]
     check: Callable[[Any], object]
     tally: Callable[[Document], dict[tuple[str, str], int]] = lambda answer: {(answer["method"], answer["status"]): 1}
-    most: int = limits.MAX_SUBCARRIERS
-    of: str = f"subcarriers, and the limit of {limits.MAX_RELAYS} relays"
+    most: int = limits.MAX_ELEMENTS
+    of: str = f"elements of a surface, and the limit of {limits.MAX_RELAYS} relays"
 
 
 _NETWORK = field_names(Network)

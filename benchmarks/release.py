@@ -8,7 +8,7 @@ import sys
 import tarfile
 from pathlib import Path
 
-COMMIT = "edafbf0"
+COMMIT = "5831d8e"
 ROOT = Path(__file__).parents[1]
 
 _PROGRAM = """

@@ -14,6 +14,7 @@ from relay_opt.model.nodes import Receiver, Source
 from relay_opt.options import MonteCarlo
 from relay_opt.outage import estimate_outage
 from relay_opt.problem import Network, Problem
+from relay_opt.readings import BestPattern, ReadingsFit, fit_readings
 from relay_opt.recordings import Calibration, MarginTracker, Replay, calibrate, replay
 from relay_opt.result import (
     Attempt,
@@ -36,6 +37,7 @@ __version__ = "0.2.0"
 __all__ = [
     "METHODS",
     "Attempt",
+    "BestPattern",
     "Calibration",
     "Certificate",
     "Designs",
@@ -51,6 +53,7 @@ __all__ = [
     "Outage",
     "Problem",
     "Randomization",
+    "ReadingsFit",
     "Receiver",
     "Reception",
     "Relaxation",
@@ -69,6 +72,7 @@ __all__ = [
     "design_downlink",
     "design_many",
     "estimate_outage",
+    "fit_readings",
     "max_snr",
     "read_channels",
     "replay",

@@ -19,25 +19,41 @@ from relay_opt.result import Certificate, Reception
 _Item = TypeVar("_Item")
 
 
-def of_design(system: System, w: ComplexArray | None, certificates: Sequence[Certificate]) -> dict[str, Any]:
-    """The fields of a `Result` that describe `w`. `certificates` has one a link, or none."""
-    if w is None:
-        return {name: (Reception(),) * count for name, count in _listed(system).items()} if _has_lists(system) else {}
+class Figures(NamedTuple):
+    """What each relay transmits, their total, each link's nominal SINR, and the indices on any grid."""
+
+    relay_powers: RealArray
+    power: float
+    snrs: list[float]
+    indices: grid.Indices
+
+
+def measure(system: System, w: ComplexArray) -> Figures:
+    """The figures of weights that must be on their grid and within their limits."""
     relay_powers, power, snrs = system.effects(w)
-    fields: dict[str, Any] = {"w": w, "power": power, "relay_powers": relay_powers}
-    power_limit, gain_limit = system.relay_power_limit, system.relay_gain_limit
+    power_limit, gain_limit, indices = system.relay_power_limit, system.relay_gain_limit, {}
     sound = (0 < power < math.inf or (system.has_direct_path and not power)) and sum(snrs) < math.inf
     if system.grid is not None:
-        fields |= grid_indices(system.grid, w)
+        indices = grid_indices(system.grid, w)
         power_limit, gain_limit = _loosened(power_limit, grid.ROUNDING**4), _loosened(gain_limit, grid.ROUNDING**2)
     if not sound or past_limits(w, relay_powers, power_limit, gain_limit):
         raise SolverError("The weights that were found failed the check of their power.")
+    return Figures(relay_powers, power, snrs, indices)
 
+
+def of_design(
+    system: System, w: ComplexArray | None, certificates: Sequence[Certificate], figures: Figures | None = None
+) -> dict[str, Any]:
+    """The fields of a `Result` that describe `w`. `certificates` has one a link, or none."""
+    if w is None:
+        return {name: (Reception(),) * count for name, count in _listed(system).items()} if _has_lists(system) else {}
+    relay_powers, power, snrs, indices = figures or measure(system, w)
+    fields: dict[str, Any] = {"w": w, "power": power, "relay_powers": relay_powers, **indices}
     fields["power_db"] = to_db(power) if power else None
-    if not _has_lists(system):
-        fields["nominal_snr_db"] = to_db(snrs[0]) if snrs[0] else None
-        fields["certificate"] = certificates[0] if certificates else None
-        return fields
+    if len(snrs) == 1:
+        own = to_db(snrs[0]) if snrs[0] else None, certificates[0] if certificates else None
+        fields["nominal_snr_db"], fields["certificate"] = own
+        return fields | dict.fromkeys(_listed(system), (Reception(*own),)) if _has_lists(system) else fields
     snrs_db = [to_db(snr) if snr else None for snr in snrs]
     shortfalls = -np.reshape(snrs, (len(system.goals), -1)) / [[goal.target] for goal in system.goals]
     weakest = _worst(system, snrs_db, shortfalls)

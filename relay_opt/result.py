@@ -164,6 +164,7 @@ class Result(_Record):
     state_index: NDArray[np.intp] | None = field(default=None, kw_only=True)
 
 
+@records.quick
 @dataclass(frozen=True, eq=False)
 class MaxSnrResult(Result):
     """A design at `snr_target_db`, the highest target that can be met. That is None if no target can."""

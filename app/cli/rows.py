@@ -82,7 +82,7 @@ def _compiled_fields(request: Document, hops: Hops) -> Document | None:
     if problem.sources or problem.receivers or "time_limit_s" in options:
         return None
     fields = problem.given() | options
-    return fields if problem.plain and many.plan(**fields).compiled else None
+    return fields if problem.subcarriers is None and many.plan(**fields).compiled else None
 
 
 def _at_once(fields: Document, hops: Hops, alone: bool) -> relay_opt.Designs:

@@ -6,23 +6,22 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from relay_opt import deadline, metrics
 from relay_opt.calls import pipeline
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import limits, values
-from relay_opt.methods import Method, advice
-from relay_opt.methods.base import Reach
+from relay_opt.methods import Method, advice, ceiling
+from relay_opt.model import hops
 from relay_opt.model.system import System
 from relay_opt.options import Options
-from relay_opt.problem import Network, Problem, to_db
-from relay_opt.result import Attempt, MaxSnrResult, Result
-from relay_opt.scaling import Start, scale
+from relay_opt.problem import Network, Problem
+from relay_opt.result import Attempt, MaxSnrResult, Result, Status
+from relay_opt.scaling import Start
 
 _STEPS_PER_DB = 200  # targets lie on this grid, so the answer is within 0.005 dB
 _LOOK_PAST = 10
 _LOWEST, _HIGHEST = (round(db * _STEPS_PER_DB) for db in limits.SNR_RANGE_DB)
+_NONE_MET = f"No SNR target can be met, not even {limits.SNR_RANGE_DB[0]:g} dB."
 
 
 def max_snr(
@@ -50,97 +49,93 @@ def max_snr(
     problem = with_shared_target(network, max_outage)
     budget = math.inf if total_power_limit is None else values.power(total_power_limit, "total_power_limit")
     methods, settings = pipeline.plan(problem, method, options)
-    smallest = None if problem.system.grid is None else problem.system.grid.smallest
-    if smallest is not None and (least := smallest**2 @ problem.received_power) > budget:
-        cause = f"is below {least:.4g}, the least power of any setting of the grid"
-        raise InvalidInput("total_power_limit", cause)
+    system = problem.system
+    if budget == math.inf and not system.relay_noise_var.any() and system.single_link and _is_unlimited(system):
+        raise InvalidInput("total_power_limit", "must be given: without relay noise or limits, the SNR has no bound")
 
     started, attempts = time.perf_counter(), []
     with deadline.limit(settings.time_limit_s):
         for each in methods:
-            result = _search(problem, each, dataclasses.replace(settings, monte_carlo=None), budget)
-            attempts.append(Attempt(each.name, result.status))
-            if result.status == "solved":
+            found = _search(system, each, settings, budget)
+            attempts.append(Attempt(each.name, found["status"]))
+            if found["status"] == "solved":
                 break
-        result = dataclasses.replace(result, attempts=tuple(attempts), solve_seconds=time.perf_counter() - started)
+        result = MaxSnrResult(**found | {"attempts": tuple(attempts), "solve_seconds": time.perf_counter() - started})
         if result.w is None or settings.monte_carlo is None:
             return result
         return pipeline.audited(result, problem.replace(snr_target_db=result.snr_target_db), settings)
 
 
 def with_shared_target(network: Network, max_outage: float | None) -> Problem:
-    """`network` with a target of 0 dB for all its receivers."""
-    given = network.given(Network) | network.nodes_without(("snr_target_db", "snr_target"))
+    """`network` with a target of 0 dB for all its receivers. Its channels are not read again."""
+    goal = {"snr_target_db": 0, "snr_target": None}
     outage = getattr(network, "max_outage", None) if max_outage is None else max_outage
-    return Problem(**given, snr_target_db=0, max_outage=outage)
+    fields = vars(network) | goal | {"max_outage": outage}
+    if network.receivers is not None:
+        fields["receivers"] = [
+            dataclasses.replace(each, snr_target_db=None, snr_target=None) for each in network.receivers
+        ]
+    fields["system"] = network.system._replace(goals=hops.read_goals(fields, True))
+    problem = object.__new__(Problem)
+    vars(problem).update(fields)
+    return problem
 
 
-def _search(problem: Problem, method: Method, options: Options, budget: float) -> MaxSnrResult:
-    """Search the grid of targets. A design that meets one target also meets every lower one."""
+def _is_unlimited(system: System) -> bool:
+    has_levels = system.grid is not None and system.grid.levels is not None
+    return not has_levels and system.relay_power_limit is system.relay_gain_limit is None
+
+
+def _search(system: System, method: Method, options: Options, budget: float) -> dict[str, Any]:
+    """The answer's fields, by a search of the grid of targets. A design that meets one also meets every lower one."""
     results: dict[int, Result] = {}
-    guess = _first_guess(problem.system, budget)
     start: Start | None = None
 
     def meets(step: int) -> bool:
         nonlocal start
         if step not in results:
-            results[step] = pipeline.run(problem.replace(snr_target_db=step / _STEPS_PER_DB), [method], options, start)
+            results[step] = pipeline.solve(system.with_target(step / _STEPS_PER_DB), [method], options, start)
         found = results[step]
         met = found.power is not None and found.power <= budget
         start = Start(found.w) if met and start is not None and found.w is not None and found.w.any() else start
         return met
 
+    if budget < math.inf and system.grid is not None and (smallest := system.grid.smallest) is not None:
+        if (least := smallest**2 @ system.received_power) > budget:
+            cause = f"total_power_limit is below {least:.4g}, the least power of any setting of the grid."
+            return _none_met(system, method, "infeasible", cause)
     step = None
-    if (reach := _reach(problem.replace(snr_target_db=guess / _STEPS_PER_DB), method, options, budget)) is not None:
-        top, start = min(guess + math.floor(reach.rise_db * _STEPS_PER_DB), _HIGHEST), reach.start
+    if method.highest is not None and (reach := method.highest(system, budget, options)) is not None:
+        top, start = min(math.floor(reach.snr_db * _STEPS_PER_DB), _HIGHEST), reach.start
         step = next((each for each in (top, top - 1, top - _LOOK_PAST) if each >= _LOWEST and meets(each)), None)
         if step is None:
             results, start = {}, None
         elif not reach.final:
             step = _last_met(meets, step, _LOOK_PAST)
     if step is None:
-        step = _last_met(meets, guess, _STEPS_PER_DB)
+        step = _last_met(meets, round(ceiling.guess_db(system, budget) * _STEPS_PER_DB), _STEPS_PER_DB)
         if step is None:
-            return _none_met(problem.system, results[_LOWEST])
+            lowest = results[_LOWEST]
+            if lowest.status != "solved":
+                return vars(lowest) | {"message": f"{_NONE_MET} {lowest.message}", "randomization": None}
+            cause = f"Even that target needs a power of {lowest.power:.4g}: raise total_power_limit."
+            return _none_met(system, method, "infeasible" if _is_settled(lowest) else "no_beamformer", cause)
         # A search or a randomization can fail by chance, so look past a failure that has no proof.
         while step + _LOOK_PAST <= _HIGHEST and len(results) + 27 <= limits.MAX_SNR_PROBES:
             if _is_settled(results[step + 1]) or not meets(step + _LOOK_PAST):
                 break
             step = _last_met(meets, step + _LOOK_PAST, _STEPS_PER_DB)
             assert step is not None
-    if step == _HIGHEST:
-        raise InvalidInput(
-            "total_power_limit", f"must be given, or be lower: the SNR can pass the limit of {step // _STEPS_PER_DB} dB"
-        )
     target, found = step / _STEPS_PER_DB, results[step]
-    message = f"{target:g} dB is the highest SNR target that {method.name} meets within the limits. {found.message}"
-    return MaxSnrResult(**vars(dataclasses.replace(found, message=message)), snr_target_db=target)
-
-
-def _reach(problem: Problem, method: Method, options: Options, budget: float) -> Reach | None:
-    """The method's own search for the highest target, unless designs are so quick that it is not needed."""
-    system = problem.system
-    if method.highest is None or (
-        system.single_link and not system.has_direct_path and system.grid is None and not system.is_band
-    ):
-        return None
-    return method.highest(scale(system), budget, options)
-
-
-def _first_guess(system: System, budget: float) -> int:
-    """A step near or above the answer: the SNR if every relay had its mean gains and all the power that it may."""
-    caps, snr, received = system.power_caps, math.inf, system.received_power
-    system = system.averaged() if system.is_band else system
-    allowed = budget if caps is None else np.minimum(caps, budget)
-    for hop in system.second_hops:
-        source, gain = system.first_hops[hop.source], abs(hop.forward) ** 2 + hop.error.variance
-        direct = 0.0 if hop.direct is None else math.sqrt(source.power / hop.noise) * abs(hop.direct[hop.source])
-        with np.errstate(all="ignore"):
-            passed = allowed * gain / received
-            amplitude = np.sqrt(np.nan_to_num(source.mean_power * passed, posinf=np.inf) / hop.noise).sum()
-            ceiling = np.nan_to_num(source.mean_power / system.relay_noise_var, posinf=np.inf)[gain > 0].sum()
-            snr = min(snr, ceiling + direct**2, (amplitude + direct) ** 2)
-    return round(min(max(to_db(max(snr, 1e-300)) * _STEPS_PER_DB, _LOWEST), _HIGHEST))
+    which = (
+        "that may be asked for, and more could be met"
+        if step == _HIGHEST
+        else f"that {method.name} meets within the limits"
+    )
+    return vars(found) | {
+        "message": f"{target:g} dB is the highest SNR target {which}. {found.message}",
+        "snr_target_db": target,
+    }
 
 
 def _last_met(meets: Callable[[int], bool], guess: int, stride: int) -> int | None:
@@ -168,14 +163,12 @@ def _is_settled(result: Result) -> bool:
     return result.status == "infeasible" or (gap_db is not None and gap_db < 1e-4)
 
 
-def _none_met(system: System, lowest: Result) -> MaxSnrResult:
-    """The answer when even the lowest target fails, with that design's reason."""
-    status, reason, relaxation = lowest.status, lowest.message, lowest.relaxation
-    if status == "solved":
-        status = "infeasible" if _is_settled(lowest) else "no_beamformer"
-        reason = f"Even that target needs a power of {lowest.power:.4g}: raise total_power_limit."
-        reason, relaxation = advice.with_error_model(reason, system.estimates), None
-    message = f"No SNR target can be met, not even {_LOWEST // _STEPS_PER_DB} dB. {reason}"
-    about = metrics.of_design(system, None, ())
-    about |= {"relaxation": relaxation, "g_convention": lowest.g_convention}
-    return MaxSnrResult(status, message, lowest.method, lowest.guarantee, **about)
+def _none_met(system: System, method: Method, status: Status, cause: str) -> dict[str, Any]:
+    """The fields of an answer whose budget is too small for any target."""
+    about = {
+        "method": method.name,
+        "guarantee": method.guarantee_for(system.estimates),
+        "g_convention": system.g_convention,
+    }
+    message = advice.with_error_model(f"{_NONE_MET} {cause}", system.estimates)
+    return {"status": status, "message": message} | about | metrics.of_design(system, None, ())

@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 from relay_opt import deadline, metrics
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import values
-from relay_opt.methods import METHODS, Method, advice
+from relay_opt.methods import METHODS, Method, Outcome, advice
+from relay_opt.model.system import System
 from relay_opt.options import Options
 from relay_opt.outage import audit
 from relay_opt.problem import Problem
@@ -89,25 +90,34 @@ def plan(problem: Problem, method: str, options: dict[str, Any]) -> tuple[list[M
     return methods, settings
 
 
-def run(problem: Problem, methods: list[Method], options: Options, start: Start | None = None) -> Result:
-    """`design` for a request that `plan` has accepted. A search begins at `start`, if that is given."""
-    started = time.perf_counter()
-    network = scale(problem.system)
-    network.start, attempts = start, []
+def run(problem: Problem, methods: list[Method], options: Options) -> Result:
+    """`design` for a request that `plan` has accepted."""
+    result = solve(problem.system, methods, options, None)
+    return result if options.monte_carlo is None else audited(result, problem, options)
+
+
+def solve(system: System, methods: list[Method], options: Options, start: Start | None) -> Result:
+    """The design, without its audit. A search begins at `start`, if that is given."""
+    started, attempts = time.perf_counter(), []
     for method in methods:
         deadline.check()
-        outcome = method.solve(network, options)
+        if system.overloaded is not None:
+            outcome = Outcome("infeasible", advice.overloaded(system))
+        elif method.solve_link is not None and system.is_one_link:
+            outcome = method.solve_link(system, options, start)
+        else:
+            outcome = method.solve(scale(system, None, start), options)
         attempts.append(_attempt(method.name, outcome.status))
         if outcome.status == "solved":
             break
-    system, fields = network.system, metrics.of_design(network.system, outcome.w, outcome.certificates)
+    fields = metrics.of_design(system, outcome.w, outcome.certificates, outcome.figures)
     fields["solve_seconds"], message = time.perf_counter() - started, outcome.message
     if outcome.w is None:
-        message += advice.margin_note(network)
-    if not system.plain:
+        message += advice.margin_note(system)
+    if not system.plain and system.correlated:
         notes = [system.first_hops[0].error.note, *(hop.error.note for hop in system.second_hops)]
         message = " ".join(filter(None, dict.fromkeys((message, *notes))))
-    result = Result(
+    return Result(
         status=outcome.status,
         message=advice.with_error_model(message, system.estimates),
         method=method.name,
@@ -118,7 +128,6 @@ def run(problem: Problem, methods: list[Method], options: Options, start: Start 
         g_convention=system.g_convention,
         **fields,
     )
-    return result if options.monte_carlo is None else audited(result, problem, options)
 
 
 def audited(result: _Result, problem: Problem, options: Options) -> _Result:

@@ -1,5 +1,6 @@
 """The error on one hop's channel estimate: variances, or a covariance matrix that is checked and factored."""
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,7 +46,9 @@ def from_covariance(matrix: ComplexArray, field: str) -> HopError:
     diagonal = matrix.diagonal().real
     is_diagonal = np.count_nonzero(matrix) == np.count_nonzero(diagonal)
     if not is_diagonal and len(matrix) > limits.MAX_CORRELATED_RELAYS:
-        raise InvalidInput(field, f"is past the limit of {limits.MAX_CORRELATED_RELAYS} relays with correlated errors")
+        with contextlib.suppress(np.linalg.LinAlgError):  # a tenth of the time of the eigenvalues
+            root = np.linalg.cholesky(matrix)
+            return HopError((np.abs(root) ** 2).sum(axis=1), root)
     eigenvalues = diagonal if is_diagonal else np.linalg.eigvalsh(matrix)
     note = ""
     if eigenvalues.min() < -_ROUNDING * eigenvalues.max():

@@ -1,13 +1,15 @@
 """Limits on a request. Each method's limit on relays stands with the method, in `relay_opt.methods`."""
 
 MAX_RELAYS = 1024
-MAX_CORRELATED_RELAYS = 256
+MAX_ELEMENTS = 65_536  # of a surface with one receiver
+MAX_CORRELATED_RELAYS = 256  # or `MAX_RELAYS`, on one link whose other hop is exact
 MAX_SOURCES = 16
 MAX_RECEIVERS = 32
 MAX_SUBCARRIERS = 4096
 MAX_BAND_ENTRIES = 2**20  # subcarriers times sources times receivers times relays
 MAX_PHASE_BITS = 16
 MAX_STATES = 1024  # gains, or states of one relay
+MAX_GRID_ENTRIES = 2**22  # relays times gains or states
 MAX_ROWS_TIMES_RELAYS = 250_000_000  # in `design_many`, where a slip in broadcasting could ask for terabytes
 MAX_SAMPLES = 10_000_000
 MAX_SAMPLES_TIMES_RELAYS = 250_000_000

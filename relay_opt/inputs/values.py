@@ -233,7 +233,7 @@ def complex_vector(value: Any, field: str, size_range: tuple[float, float] = lim
     """One complex number a relay, each 0 or within `size_range` in modulus, as a read-only array."""
     low, high = size_range
     if type(value) is np.ndarray and value.ndim == 1 and value.dtype in _PLAIN_TYPES:
-        if 0 < len(value) <= limits.MAX_RELAYS and _within(value, low, high, True, modulus=True):
+        if 0 < len(value) <= limits.MAX_ELEMENTS and _within(value, low, high, True, modulus=True):
             return np.frombuffer(value.tobytes(), _COMPLEX_TYPE) if value.itemsize == 16 else _frozen(value, complex)
     elif type(value) is list and (plain := _plain_pairs(value, low, high)):
         return _frozen(plain, np.complex128)
@@ -302,7 +302,7 @@ def _within(array: NDArray[Any], low: float, high: float, zero_allowed: bool, mo
 
 def _plain_pairs(items: list[Any], low: float, high: float) -> list[complex] | None:
     """The entries of a valid list of `[re, im]`, which is what JSON nearly always holds. None for any other list."""
-    if len(items) > limits.MAX_RELAYS:
+    if len(items) > limits.MAX_ELEMENTS:
         return None
     entries = []
     try:
@@ -366,9 +366,15 @@ def _array_items(array: NDArray[Any], given: Any, field: str) -> list[Any]:
     return _bounded(array.reshape((-1, 2) if paired else -1), field).tolist()
 
 
+def too_many_relays(count: int) -> str:
+    """The complaint about a field with `count` entries."""
+    surface = f"A surface with one receiver may have {limits.MAX_ELEMENTS}: it has a relay_noise_var of 0, or a grid"
+    return f"has {count} entries, past the limit of {limits.MAX_RELAYS} relays. {surface} of gains or states"
+
+
 def _bounded(items: Any, field: Field) -> Any:
-    if len(items) > limits.MAX_RELAYS:
-        raise InvalidInput(field, f"has {len(items)} entries, past the limit of {limits.MAX_RELAYS} relays")
+    if len(items) > limits.MAX_ELEMENTS:
+        raise InvalidInput(field, too_many_relays(len(items)))
     return items
 
 

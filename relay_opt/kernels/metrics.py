@@ -13,10 +13,16 @@ def receive(f: ComplexArray, f_var: RealArray, power: float, rest: RealArray, to
 
 @kernel(_nrt=False)
 def snr(
-    w: ComplexArray, f: ComplexArray, forward: ComplexArray, power: float, noise: RealArray, receiver_noise: float
+    w: ComplexArray,
+    f: ComplexArray,
+    forward: ComplexArray,
+    direct: complex,
+    power: float,
+    noise: RealArray,
+    receiver_noise: float,
 ) -> float:
-    """The SNR of one link with no direct path, on these channels."""
-    gain, passed = 0j, 0.0
+    """The SNR of one link, on these channels."""
+    gain, passed = direct, 0.0
     for i in range(len(w)):
         through = w[i] * forward[i]
         gain += through * f[i]
@@ -30,16 +36,17 @@ def effects(
     f: ComplexArray,
     f_var: RealArray,
     forward: ComplexArray,
+    direct: complex,
     source_power: float,
     noise: RealArray,
     receiver_noise: float,
     relay_powers: RealArray,
 ) -> tuple[float, float]:
-    """For one link with no direct path: set what each relay transmits, and return the total and the nominal SNR."""
+    """For one link: set what each relay transmits, and return the total and the nominal SNR."""
     receive(f, f_var, source_power, noise, relay_powers)
     total = 0.0
     for i in range(len(w)):
         size = abs(w[i])
         relay_powers[i] *= size * size
         total += relay_powers[i]
-    return total, snr(w, f, forward, source_power, noise, receiver_noise)
+    return total, snr(w, f, forward, direct, source_power, noise, receiver_noise)

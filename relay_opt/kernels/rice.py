@@ -66,6 +66,20 @@ def least_outage(f: RealArray, f_var: RealArray, noise: RealArray) -> float:
 
 
 @kernel
+def floor_from_limits(f: RealArray, g: RealArray, f_var: RealArray, g_var: RealArray, radii: RealArray) -> float:
+    """The least outage that the limits `radii` on the moduli leave.
+
+    The signal is at most Σ radius |f g|, and must pass 1. By Chebyshev's inequality, that sum strays so far above its
+    nominal value with probability at most (distance / shortfall)².
+    """
+    nominal = distance = 0.0
+    for i in range(len(f)):
+        nominal += radii[i] * f[i] * g[i]
+        distance += radii[i] * math.sqrt(f_var[i] + f[i] * f[i] * g_var[i])  # since E|g|² = 1
+    return 0.0 if nominal >= 1 else 1 - min(1.0, (distance / (1 - nominal)) ** 2)
+
+
+@kernel
 def quadratic_cdf(curve: RealArray, slope: RealArray, constant: RealArray, discriminant: RealArray) -> RealArray:
     """Pr{curve·|ζ|² + 2·slope·Re ζ + constant ≤ 0}, given slope ≥ 0 and slope² − curve·constant.
 

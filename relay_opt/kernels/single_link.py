@@ -1,7 +1,6 @@
-"""A plain link from its scaled rows to checked weights: one source, one receiver, independent errors, no direct path.
+"""The verdicts of the compiled solvers, and the convex methods on a link with no direct path or binding limit.
 
-Each solver takes the rows and factors of `units.normalise` and its method's `settings`, and ignores any limits. It sets
-w, and returns a `Verdict`. Whatever it leaves `OPEN`, the method's general code takes up.
+Whatever a solver leaves `OPEN`, its method's general code takes up.
 """
 
 import math
@@ -12,16 +11,22 @@ import numpy as np
 
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel, margin, proofs
+from relay_opt.kernels import link as links
+from relay_opt.kernels.link import Answer, Link, Task
 
 OPEN, SOLVED, INFEASIBLE, NOT_FOUND = range(4)
+NEAR_LIMIT = 1 - 1e-6  # of a modulus. Above this, a limit may bind, and the general code decides
+
+# A status and, if that is `SOLVED`, the power, the nominal SNR, and any bound on the outage.
+Found = tuple[int, float, float, float]
+Designer = Callable[[Link, Task, Answer], Found]
 
 
 class Verdict(NamedTuple):
     """A `status`, and the numbers that come with it. The others are 0.
 
-    If `SOLVED`, `bound` is the relaxation's on the scaled power, or `tangent`'s on the outage. A convex method also
-    gives the scaled `power` of w and W's `eigenvalue` in the user's units, or if `INFEASIBLE`, the `mean`, `spread` and
-    `dip` of its best direction.
+    If `SOLVED`: the relaxation's `bound` on the scaled power, the scaled `power` of w, and W's `eigenvalue` in the
+    user's units. If `INFEASIBLE`: the `mean`, `spread` and `dip` of the best direction.
     """
 
     status: int
@@ -33,18 +38,9 @@ class Verdict(NamedTuple):
     dip: float
 
 
-Solver = Callable[[RealArray, ComplexArray, RealArray, ComplexArray], Verdict]
-
-
-@kernel(inline="always")
-def bare(status: int, bound: float) -> Verdict:
-    """A verdict with no numbers but its bound."""
-    return Verdict(status, bound, 0.0, 0.0, 0.0, 0.0, 0.0)
-
-
 @kernel
 def convex(rows: RealArray, to_weights: ComplexArray, settings: RealArray, w: ComplexArray) -> Verdict:
-    """`settings` are a `Constraint`, and then the two margins of `randomization`."""
+    """Set w, from the arrays of `units.normalise`. `settings` are a `Constraint` and the margins of `randomization`."""
     c, k, inside, cancellation = settings[0], settings[1], settings[4], settings[5]
     terms = margin.make_terms(rows[0], rows[1], rows[2], rows[3], rows[4], settings[2] > 0, settings[3] > 0)
     u, ceiling, mean, spread, dip = proofs.solve(terms, c, k)
@@ -52,7 +48,7 @@ def convex(rows: RealArray, to_weights: ComplexArray, settings: RealArray, w: Co
         return Verdict(INFEASIBLE, 0.0, 0.0, 0.0, mean, spread, dip)
     value = margin.value(terms, c, k, u, 2 * cancellation)
     if not (ceiling < np.inf and value > 0):
-        return bare(OPEN, 0.0)
+        return Verdict(OPEN, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
     scale, power, size = math.sqrt((1 + inside) / value), 0.0, 0.0
     for i in range(len(w)):
         w[i] = u[i] * scale * to_weights[i]
@@ -61,3 +57,20 @@ def convex(rows: RealArray, to_weights: ComplexArray, settings: RealArray, w: Co
     status = SOLVED if margin.value(terms, c, k, u, cancellation) > 1 else OPEN
     eigenvalue = size / (scale * scale * (mean - (c * spread + k * dip)))
     return Verdict(status, 1 / ceiling, power, eigenvalue, 0.0, 0.0, 0.0)
+
+
+@kernel
+def convex_design(link: Link, task: Task, answer: Answer) -> Found:
+    """`convex`, from the user's units."""
+    scaled = links.scale(link)
+    if scaled.fault or not len(scaled.active) or link.direct != 0 or link.direct_var > 0:
+        return OPEN, 0.0, 0.0, 0.0
+    w = np.empty(len(scaled.active), np.complex128)
+    status = convex(scaled.rows, scaled.to_weights, task.settings, w).status
+    if status != SOLVED:
+        return status, 0.0, 0.0, 0.0
+    answer.w[:] = 0.0
+    for i in range(len(w)):
+        answer.w[scaled.active[i]] = w[i]
+    power, snr, is_sound = links.measure(link, answer, NEAR_LIMIT)
+    return SOLVED if is_sound and snr > 0 else OPEN, power, snr, 0.0

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_opt.model.estimates import LEAST_SQUARES
+from relay_opt.model.system import System
 from relay_opt.problem import to_db
 from relay_opt.result import Certificate
 from relay_opt.scaling import Link, ScaledNetwork
@@ -69,9 +70,9 @@ def _receiver(network: ScaledNetwork) -> str:
     return f"{name} on subcarrier {link.subcarrier}" if system.is_band else name
 
 
-def margin_note(network: ScaledNetwork) -> str:
+def margin_note(system: System) -> str:
     """What to add to the reason for a refusal, if the design was for more than the target."""
-    for goal in network.system.goals:
+    for goal in system.goals:
         if goal.target > goal.bare_target:
             return " The SNR target here includes snr_margin_db."
     return ""
@@ -94,6 +95,14 @@ def off_the_grid(network: ScaledNetwork) -> str:
     return (
         f"{NOT_FOUND} The grid of {' and '.join(network.system.grid.fields)} is the cause: continuous weights can "
         "meet it. Lower the SNR target, or allow more values. Max-snr finds the highest target on this grid."
+    )
+
+
+def overloaded(system: System) -> str:
+    assert system.grid is not None
+    return (
+        f"Relay {system.overloaded} (counting from 0) receives so much that even its smallest value of "
+        f"{system.grid.fields[-1]} passes relay_power_limit. Raise the limit, or add a smaller value such as 0."
     )
 
 

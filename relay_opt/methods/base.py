@@ -10,17 +10,18 @@ import numpy as np
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import limits
 from relay_opt.inputs.values import ComplexArray
-from relay_opt.kernels import single_link
-from relay_opt.kernels.single_link import Solver, Verdict
-from relay_opt.methods.convex.solvers.relaxed import CAP_MARGIN
+from relay_opt.kernels.single_link import Designer
+from relay_opt.metrics import Figures
 from relay_opt.model.estimates import LEAST_SQUARES
+from relay_opt.model.grid import Grid
 from relay_opt.model.system import Path, System
 from relay_opt.options import Options
 from relay_opt.problem import Problem, field_names
 from relay_opt.result import Certificate, Guarantee, Randomization, Relaxation, Status
 from relay_opt.scaling import ScaledNetwork, Start
 
-_OPEN = Verdict(single_link.OPEN, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+# What a kernel's link has in place of an absent field. Like the others, they are read-only.
+NO_LIMITS, NO_MATRIX = np.frombuffer(b""), np.frombuffer(b"", complex).reshape(0, 0)
 
 # The fields that the scaled network expresses in full, so that a method honours them by solving for it.
 NETWORK_FIELDS = (
@@ -36,7 +37,7 @@ NETWORK_FIELDS = (
 class Outcome:
     """One method's answer. `w` is in the user's units, and has passed the method's own check.
 
-    A method that certifies gives one certificate a link.
+    A method that certifies gives one certificate a link. A kernel that has measured w gives those `figures`.
     """
 
     status: Status
@@ -45,35 +46,39 @@ class Outcome:
     relaxation: Relaxation | None = None
     randomization: Randomization | None = None
     certificates: Sequence[Certificate] = ()
+    figures: Figures | None = None
 
 
 class Reach(NamedTuple):
-    """Weights that serve targets `rise_db` above the network's own. If `final`, the method will find nothing higher."""
+    """Weights that serve the SNR target `snr_db`. If `final`, the method will find nothing higher."""
 
-    rise_db: float
+    snr_db: float
     start: Start
     final: bool
 
 
 class Compiled:
-    """A method's solver in `kernels.single_link`, with the settings that it takes for a `max_outage`."""
+    """A method's kernel for one link, with the settings that it takes for a `max_outage`.
 
-    def __init__(self, solver: Solver, settings: Callable[[float], Sequence[float]], certifies: bool = False) -> None:
-        self.solver, self.certifies = solver, certifies
+    `plain` gives the same on a link with no direct path, limits or grid, or leaves it open. It compiles far sooner.
+    """
+
+    def __init__(
+        self,
+        design: Designer,
+        settings: Callable[[float], Sequence[float]],
+        certifies: bool = False,
+        plain: Designer | None = None,
+    ) -> None:
+        self.design, self.plain, self.certifies = design, plain or design, certifies
         self.settings = functools.lru_cache(64)(lambda outage: np.array(settings(outage), float))
 
-    def __call__(self, network: ScaledNetwork) -> tuple[Verdict, ComplexArray]:
-        """The solver's verdict, and w if that is `SOLVED`. It is `OPEN` if the link is not plain, or a cap binds."""
-        to_weights, caps = network.to_weights, network.caps
-        w = np.empty(len(to_weights), complex)
-        if network.rows is None:
-            return _OPEN, w
-        verdict = self.solver(network.rows, to_weights, self.settings(network.link.outage), w)
-        if verdict.status != single_link.SOLVED:
-            return verdict, w
-        if caps is not None and (abs(w / to_weights) ** 2 > caps * (1 - CAP_MARGIN)).any():
-            return _OPEN, w
-        return verdict, network.among_all(w)
+
+def grid_arguments(grid: Grid | None) -> tuple[ComplexArray, int]:
+    """The `levels` and `phases` of a kernel's link."""
+    if grid is None or grid.levels is None:
+        return NO_MATRIX, 0 if grid is None else grid.phases
+    return grid.levels if grid.levels.strides[0] else grid.levels[:1], grid.phases
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,9 +89,13 @@ class Method:
         name: Its key in `METHODS`.
         guarantee: What it promises about the outage, in the error model.
         takes: The fields of a `Problem` that it honours. It refuses any other.
-        solve: Designs for a scaled network. On a plain link it follows the verdict of `compiled`, if there is one.
+        solve: Designs for a scaled network. On one link it follows the verdict of `compiled`, if there is one.
+        solve_link: Does the same for a system that `is_one_link`, without the time that scaling it takes in Python.
         highest: Searches for the highest targets directly, so that max-snr need not design at each.
         max_relays_in_networks: The limit with several sources or receivers.
+        max_relays_with_one_exact_hop: The limit with a covariance, if it is above the usual one and the system
+            `is_one_link`.
+        max_surface_elements: The limit for a surface with one receiver, if that is above `max_relays`.
     """
 
     name: str
@@ -96,12 +105,15 @@ class Method:
     solve: Callable[[ScaledNetwork, Options], Outcome]
     takes: tuple[str, ...] = NETWORK_FIELDS
     compiled: Compiled | None = None
-    highest: Callable[[ScaledNetwork, float, Options], Reach | None] | None = None
+    solve_link: Callable[[System, Options, Start | None], Outcome] | None = None
+    highest: Callable[[System, float, Options], Reach | None] | None = None
     max_relays: int = limits.MAX_RELAYS
     max_relays_with_covariances: int = 16
     max_relays_with_direct_path: int = 64  # these two keep a conic program to a few seconds
     max_relays_in_networks: int = 16
     max_relays_in_networks_with_covariances: int = 16
+    max_relays_with_one_exact_hop: int = 0
+    max_surface_elements: int = 0
     max_sources: int = limits.MAX_SOURCES
     max_receivers: int = limits.MAX_RECEIVERS
     min_outage: float = limits.MIN_OUTAGE
@@ -141,9 +153,13 @@ class Method:
                 raise InvalidInput(system.place_of("max_outage", at), cause)
         if system.plain and system.relays <= self.max_relays:
             return
+        larger = self.max_relays_with_one_exact_hop if system.correlated else self.max_surface_elements
+        if system.is_one_link and system.relays <= larger:
+            return
         cases = [(self.max_relays, "")]
         if system.correlated:
-            cases.append((self.max_relays_with_covariances, " with correlated errors"))
+            hint = f" ({self.max_relays_with_one_exact_hop} on one link whose g is exact)"
+            cases.append((self.max_relays_with_covariances, " with correlated errors" + hint * bool(larger)))
         if system.has_direct_path:
             cases.append((self.max_relays_with_direct_path, " with a direct path"))
         if not system.single_link:

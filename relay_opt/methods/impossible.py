@@ -37,16 +37,8 @@ def floor_from_relay_noise(network: ScaledNetwork) -> float:
 
 
 def floor_from_caps(network: ScaledNetwork) -> float:
-    """The least outage that the caps leave.
-
-    The signal is at most Σ √cap |f g|, and must pass 1. By Chebyshev's inequality, that sum strays so far above its
-    nominal value with probability at most (distance / shortfall)².
-    """
+    """The least outage that the caps leave."""
     if network.caps is None:
         return 0.0
-    link = network.link
-    f, g, root = link.f, link.g, np.sqrt(np.append(network.caps, [1.0] * network.direct))
-    nominal = root @ (f * g)
-    # Each term is the root mean square error of one product f g, since E|g|² = 1.
-    distance = root @ np.sqrt(link.f_var + f * f * link.g_var)
-    return 0.0 if nominal >= 1 else float(1 - min(1.0, (distance / (1 - nominal)) ** 2))
+    link, radii = network.link, np.sqrt(np.append(network.caps, [1.0] * network.direct))
+    return rice.floor_from_limits(link.f, link.g, link.f_var, link.g_var, radii)

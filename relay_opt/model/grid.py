@@ -10,11 +10,10 @@ from relay_opt.errors import InvalidInput
 from relay_opt.inputs import limits, values
 from relay_opt.inputs.unwrapping import as_array, listed
 from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.kernels.link import ROUNDING
 
 # Each field of a grid, and the field of an answer that holds its indices.
 INDEX_OF = {"phase_bits": "phase_index", "relay_gains": "gain_index", "relay_states": "state_index"}
-# A value is within a limit if only rounding puts it above, as it can |exp(jθ)| above 1.
-ROUNDING = 1 + 8 * 2.0**-52
 
 Indices = dict[str, NDArray[np.intp]]
 
@@ -34,22 +33,33 @@ class Grid(NamedTuple):
     @property
     def largest(self) -> RealArray | None:
         """The greatest modulus that each w may have, if the grid bounds it."""
-        return None if self.levels is None else np.nanmax(abs(self.levels), axis=1)
+        return None if self.levels is None else np.fmax.reduce(abs(self.levels), axis=1)
 
     @property
     def smallest(self) -> RealArray | None:
         """The least modulus that each w may have, if the grid bounds it."""
-        return None if self.levels is None else np.nanmin(abs(self.levels), axis=1)
+        return None if self.levels is None else np.fmin.reduce(abs(self.levels), axis=1)
+
+    def first_without(self, moduli: RealArray) -> int | None:
+        """The first relay, if any, whose values are all above its own of `moduli`."""
+        if (smallest := self.smallest) is None or (fits := smallest <= moduli * ROUNDING).all():
+            return None
+        return int(fits.argmin())
 
     def within(self, moduli: RealArray, limit: str) -> "Grid":
         """The grid without the values above `moduli`, which the field `limit` sets. Each relay must keep one."""
         if self.levels is None:
             return self
-        allowed = abs(self.levels) <= moduli[:, None] * ROUNDING
-        if not allowed.any(axis=1).all():
-            cause = f"has no value that {limit} allows for relay {allowed.any(axis=1).argmin()} (counting from 0)"
+        if (relay := self.first_without(moduli)) is not None:
+            cause = f"has no value that {limit} allows for relay {relay} (counting from 0)"
             raise InvalidInput(self.fields[-1], f"{cause}; raise the limit, or add a smaller value such as 0")
-        return self._replace(levels=np.where(allowed, self.levels, np.nan))
+        levels = np.where(abs(self.levels) <= moduli[:, None] * ROUNDING, self.levels, np.nan)
+        levels.setflags(write=False)
+        return self._replace(levels=levels)
+
+    def named(self, steps: NDArray[np.intp], chosen: NDArray[np.intp]) -> Indices:
+        """The phase `steps` and the `chosen` levels, under their names in an answer."""
+        return {INDEX_OF[name]: steps if name == "phase_bits" else chosen for name in self.fields}
 
     def nearest(self, w: ComplexArray) -> tuple[ComplexArray, Indices]:
         """The allowed weights that are nearest to each row of `w`, and their indices under their names in an answer."""
@@ -60,8 +70,7 @@ class Grid(NamedTuple):
         if self.levels is not None:
             chosen = np.nanargmin(abs(self.levels - along[..., None]), axis=-1)
             along = self.levels[np.arange(len(self.levels)), chosen]
-        indices = {INDEX_OF[name]: steps if name == "phase_bits" else chosen for name in self.fields}
-        return along * turns, indices
+        return along * turns, self.named(steps, chosen)
 
 
 def read(fields: dict[str, Any], relays: int) -> Grid | None:
@@ -80,8 +89,15 @@ def read(fields: dict[str, Any], relays: int) -> Grid | None:
         phases = 2 ** fields["phase_bits"]
     if "relay_gains" in given:
         fields["relay_gains"] = _distinct(_gains(fields["relay_gains"]), ("relay_gains",))
-        levels = np.broadcast_to(fields["relay_gains"].astype(complex), (relays, len(fields["relay_gains"])))
+        levels = _for_all(fields["relay_gains"].astype(complex), relays)
+    if levels is not None and levels.size > limits.MAX_GRID_ENTRIES:
+        raise InvalidInput(given[-1], f"times the relays is past the limit of {limits.MAX_GRID_ENTRIES} values")
     return Grid(levels, phases, given)
+
+
+def _for_all(row: ComplexArray, relays: int) -> ComplexArray:
+    """`row` for each relay, read-only. `np.broadcast_to` takes a tenth of a small design's time."""
+    return np.ndarray((relays, len(row)), complex, row.tobytes(), strides=(0, row.itemsize))
 
 
 def _gains(value: Any) -> RealArray:
@@ -97,10 +113,19 @@ def states(value: Any, relays: int) -> tuple[Any, ComplexArray]:
     path, array = ("relay_states",), as_array(value, "relay_states")
     if array is not None and array.shape == (relays, 2) and array.dtype.kind != "c":
         raise InvalidInput(path, "may hold [re, im] pairs or two real states a relay; give a complex array")
-    items = _items(value, path)
-    if all(map(_is_one_number, items)):
+    if type(array) is np.ndarray and array.dtype.kind == "c" and array.shape[:-1] == (relays,) and relays > 1:
+        table, sizes = array.astype(complex, order="C"), abs(array)
+        ordered, (low, high) = np.sort(table, axis=1), limits.GAIN_RANGE
+        is_valid = (((low <= sizes) & (sizes <= high)) | (sizes == 0)).all() and (
+            ordered[:, 1:] != ordered[:, :-1]
+        ).all()
+        if is_valid and 0 < table.shape[1] <= limits.MAX_STATES:  # otherwise the loop below names the fault
+            table.setflags(write=False)
+            return table, table
+    items = _items(value, path, max(relays, limits.MAX_STATES))
+    if len(items) <= limits.MAX_STATES and all(map(_is_one_number, items)):
         shared = _list_of_states(items, path)
-        return shared, np.broadcast_to(shared, (relays, len(shared)))
+        return shared, _for_all(shared, relays)
     if len(items) != relays:
         raise InvalidInput(path, f"has {len(items)} lists for {relays} relays; give one list for all, or one a relay")
     rows = []
@@ -111,10 +136,11 @@ def states(value: Any, relays: int) -> tuple[Any, ComplexArray]:
     table = np.full((relays, max(map(len, rows))), np.nan, complex)
     for place, row in zip(table, rows, strict=True):
         place[: len(row)] = row
+    table.setflags(write=False)
     return tuple(rows), table
 
 
-def _items(value: Any, path: tuple[str | int, ...]) -> list[Any] | tuple[Any, ...]:
+def _items(value: Any, path: tuple[str | int, ...], most: int = limits.MAX_STATES) -> list[Any] | tuple[Any, ...]:
     """The items of a list that is neither empty nor too long. Of {"re": ..., "im": ...}, those of both parts."""
     if isinstance(value, Mapping) and value.keys() == {"re", "im"}:
         first, second = (listed(value[part], (*path, part)) for part in ("re", "im"))
@@ -125,7 +151,7 @@ def _items(value: Any, path: tuple[str | int, ...]) -> list[Any] | tuple[Any, ..
     if array is not None and array.ndim > 1 and array.dtype.kind == "c" and len(array) > 1:
         value = list(array)  # a column holds one state a relay
     items = listed(value, path)
-    if not 0 < len(items) <= limits.MAX_STATES:
+    if not 0 < len(items) <= most:
         cause = f"has {len(items)} values, past the limit of {limits.MAX_STATES}" if items else "is empty"
         raise InvalidInput(path, cause)
     return items

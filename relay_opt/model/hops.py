@@ -35,7 +35,7 @@ def read(top: Fields, with_goals: bool) -> System:
     for name in _LIMITS:
         if top[name] is not None:
             top[name] = caps.read(top[name], name, relays)
-    goals = _goals(top, with_goals)
+    goals = read_goals(top, with_goals)
     listed = top["receivers"] is not None
     own = _own_fields(top) if listed or top["sources"] is not None else _NO_FIELDS
     has_grid = not (top["phase_bits"] is top["relay_gains"] is top["relay_states"] is None)
@@ -51,7 +51,19 @@ def read(top: Fields, with_goals: bool) -> System:
     if band is not None:
         bands.check_size(band, len(firsts) * len(seconds), relays)
         system = system.at(0)._replace(subcarriers=1) if band == 1 else system
+    if relays > limits.MAX_CORRELATED_RELAYS:
+        _check_size(system, top)
     return _with_grid(system, top) if has_grid else system
+
+
+def _check_size(system: System, top: Fields) -> None:
+    is_surface = not (system.relay_noise_var.any() and top["relay_gains"] is top["relay_states"] is None)
+    if system.relays > limits.MAX_RELAYS and not (is_surface and system.is_one_link):
+        raise InvalidInput(system.place_of("f"), values.too_many_relays(system.relays))
+    if system.correlated and not system.is_one_link:
+        name = "g_error_cov" if system.first_hops[0].error.root is None else "f_error_cov"
+        cause = f"is past the limit of {limits.MAX_CORRELATED_RELAYS} relays with correlated errors"
+        raise InvalidInput(system.place_of(name), f"{cause} ({limits.MAX_RELAYS} on one link whose g is exact)")
 
 
 def _with_grid(system: System, top: Fields) -> System:
@@ -59,10 +71,14 @@ def _with_grid(system: System, top: Fields) -> System:
     assert allowed is not None
     if system.relay_gain_limit is not None:
         allowed = allowed.within(system.relay_gain_limit, "relay_gain_limit")
-    if system.relay_power_limit is not None:
+    if system.relay_power_limit is not None and allowed.levels is not None:
         received = system.received_power
-        most = np.divide(system.relay_power_limit, received, out=np.full(len(received), np.inf), where=received > 0)
-        allowed = allowed.within(np.sqrt(most), "relay_power_limit")
+        most = np.sqrt(
+            np.divide(system.relay_power_limit, received, out=np.full(len(received), np.inf), where=received > 0)
+        )
+        if (relay := allowed.first_without(most)) is not None:  # which the next frame's channel may mend
+            return system._replace(grid=allowed, overloaded=relay)
+        allowed = allowed.within(most, "relay_power_limit")
     return system._replace(grid=allowed)
 
 
@@ -185,7 +201,7 @@ def _second_hop(own: Fields, error: HopError | None, source: int, sources: int, 
     return SecondHop(forward, error, noise, source, direct, variance)
 
 
-def _goals(top: Fields, needed: bool) -> tuple[Goal, ...]:
+def read_goals(top: Fields, needed: bool) -> tuple[Goal, ...]:
     """One for each receiver, once `_second_hops` has read them. None, unless they are `needed`."""
     margin = nodes.margin(top)
     if not needed:

@@ -96,6 +96,8 @@ def hop_error(own: Fields, variance: str, matrix: str, relays: int, band: int | 
         raise InvalidInput(matrix, f"cannot stand beside subcarriers: a band takes independent errors; give {variance}")
     if own[variance] is not None:
         raise not_exactly_one(variance, matrix, "both were")
+    if relays > limits.MAX_RELAYS:
+        raise InvalidInput(matrix, f"is past the limit of {limits.MAX_RELAYS} relays; give {variance}")
     own[matrix] = values.complex_matrix(own[matrix], matrix, relays)
     error = covariance.from_covariance(own[matrix], matrix)
     error.variance.setflags(write=False)

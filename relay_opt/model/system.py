@@ -46,7 +46,7 @@ class SecondHop:
 
     @property
     def has_direct_path(self) -> bool:
-        return self.direct is not None and bool(self.direct.any() or np.any(self.direct_var))
+        return self.direct is not None and bool(np.count_nonzero(self.direct) or np.any(self.direct_var))
 
 
 @dataclass(slots=True)
@@ -66,7 +66,8 @@ class System(NamedTuple):
 
     `plain` means one link, with independent errors and no direct path, grid or band. `own_fields` holds the path of
     each value that a source or a receiver gave for itself, so that a message can name it. With more than one of
-    `subcarriers`, the channels have a leading axis for them, and the variances may have it too.
+    `subcarriers`, the channels have a leading axis for them, and the variances may have it too. A relay is
+    `overloaded` if what it receives puts even its grid's smallest value past its power limit.
     """
 
     relays: int
@@ -83,6 +84,7 @@ class System(NamedTuple):
     subcarriers: int | None = None
     estimates: str = POSTERIOR
     grid: Grid | None = None
+    overloaded: int | None = None
 
     @property
     def is_band(self) -> bool:
@@ -121,6 +123,11 @@ class System(NamedTuple):
         )
         return self._replace(first_hops=firsts, second_hops=seconds, subcarriers=None)
 
+    def with_target(self, decibels: float) -> "System":
+        """The system with one SNR target for all its receivers, whose targets must be 0 dB."""
+        target = 10 ** (decibels / 10)
+        return self._replace(goals=tuple(Goal(target * goal.target, goal.max_outage, target) for goal in self.goals))
+
     def without_margin(self) -> "System":
         return self._replace(goals=tuple(replace(goal, target=goal.bare_target) for goal in self.goals))
 
@@ -128,6 +135,25 @@ class System(NamedTuple):
     def single_link(self) -> bool:
         """Whether there is one source and one receiver, with or without a direct path."""
         return len(self.first_hops) == 1 == len(self.second_hops)
+
+    @property
+    def is_relays_alone(self) -> bool:
+        """Whether there is one source, receiver and subcarrier, and no direct path."""
+        return self.single_link and not (self.has_direct_path or self.is_band)
+
+    @property
+    def is_one_link(self) -> bool:
+        """Whether there is one source, receiver and subcarrier, and the errors are independent or else Gaussian.
+
+        Correlated errors leave the signal Gaussian, and the noise fixed, if g is exact. So they do if f is, and the
+        relays add no noise.
+        """
+        if self.plain or not self.single_link or self.is_band:
+            return self.plain
+        first, second = self.first_hops[0].error, self.second_hops[0].error
+        if first.root is not None:
+            return not second.variance.any()
+        return second.root is None or not (first.variance.any() or self.relay_noise_var.any())
 
     @property
     def has_direct_path(self) -> bool:
@@ -202,7 +228,15 @@ class System(NamedTuple):
         # As the compiled loop of `design_many` does it, in a tenth of NumPy's time.
         (first,), (hop,), relay_powers = self.first_hops, self.second_hops, np.empty(len(w))
         power, snr = metrics.effects(
-            w, first.f, first.error.variance, hop.forward, first.power, self.relay_noise_var, hop.noise, relay_powers
+            w,
+            first.f,
+            first.error.variance,
+            hop.forward,
+            0j,
+            first.power,
+            self.relay_noise_var,
+            hop.noise,
+            relay_powers,
         )
         return relay_powers, power, [snr]
 

@@ -38,6 +38,7 @@ class Frames:
         self.most_at_once = _COMPILED_ENTRIES // recording.relays if self.plan.compiled else _OTHER_PAIRS
         self.later_f, g = recording.new["f"], recording.new["g"]
         self.later_forward = g.conj() if system.g_convention == "hermitian" else g
+        self.later_direct = recording.new.get("direct", np.zeros(recording.pairs, complex))
 
         self.verdicts, self.missed = np.zeros(recording.pairs, np.int8), np.zeros(recording.pairs, bool)
         self.w = np.zeros((recording.pairs, recording.relays), complex)

@@ -5,8 +5,8 @@ import numpy as np
 from relay_opt import deadline
 from relay_opt.calls.many.work import Loop
 from relay_opt.inputs.limits import MAX_MARGIN_DB
+from relay_opt.kernels.loop import Feedback
 from relay_opt.kernels.single_link import OPEN, SOLVED
-from relay_opt.kernels.tracking import TRACKING, Feedback
 from relay_opt.recordings.frames import Frames, Pairs
 from relay_opt.recordings.tracker import MarginTracker
 
@@ -26,7 +26,7 @@ def track(frames: Frames, tracker: MarginTracker) -> None:
     ready = np.searchsorted(known, np.arange(recording.pairs), "right")
     margins, assumed = np.full(recording.pairs + 1, tracker.margin_db), np.zeros(recording.pairs, bool)
     rule = system.goals[0].bare_target, tracker.step_db, tracker.max_outage, MAX_MARGIN_DB
-    feedback = Feedback(frames.later_f, frames.later_forward, known, margins, assumed, *rule)
+    feedback = Feedback(frames.later_f, frames.later_forward, frames.later_direct, known, margins, assumed, *rule)
     compiled = _Compiled(frames, feedback) if frames.plan.compiled else None
     done, ahead = 0, _FEWEST_AHEAD
     while done < recording.pairs:
@@ -50,13 +50,14 @@ class _Compiled:
     def __init__(self, frames: Frames, feedback: Feedback) -> None:
         rows, (method, *self._fallback), _ = frames.plan
         assert method.compiled is not None
-        self._frames, self._feedback, self._tracking = frames, feedback, TRACKING[method.compiled.solver]
+        self._frames, self._feedback = frames, feedback
         self._loop = Loop(rows, method.compiled, np.arange(rows.count))
 
     def run(self, block: slice) -> Pairs:
         """Put the block's designs in `frames`, and return the pairs that are left to `design_many`."""
-        self._tracking(self._loop.arguments, self._feedback, block.start, block.stop)
-        self._loop.reopen_near_limits(block)
-        frames, (verdicts, w, _, numbers) = self._frames, self._loop.answers
+        self._loop.run(block.start, block.stop, self._feedback)
+        frames, (verdicts, w, _, _, numbers) = self._frames, self._loop.answers
+        for name, column in self._loop.indices.items():
+            frames.indices[name][block] = column[block]
         frames.verdicts[block], frames.w[block], frames.power[block] = verdicts[block], w[block], numbers[block, 0]
         return block.start + np.flatnonzero(verdicts[block] != SOLVED if self._fallback else verdicts[block] == OPEN)

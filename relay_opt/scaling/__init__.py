@@ -18,16 +18,16 @@ from relay_opt.scaling.network import Link, ScaledNetwork, Start, diagonal_root,
 
 __all__ = ["Link", "ScaledNetwork", "Start", "scale"]
 
-_EVERY_RELAY = np.arange(limits.MAX_RELAYS)
+_EVERY_RELAY = np.arange(limits.MAX_ELEMENTS)
 _NO_CAP = 1e120  # stands for a relay that has no limit among others that do
 
 
-def scale(system: System, among: NDArray[np.bool_] | None = None) -> ScaledNetwork:
+def scale(system: System, among: NDArray[np.bool_] | None = None, start: Start | None = None) -> ScaledNetwork:
     """Scale `system`, keeping the relays in `among`: by default, those whose limit is not 0."""
     limit, relays = system.power_caps, system.relays
     if among is None and limit is not None:
         among = limit > 0
-    alone = system.plain or (system.single_link and not (system.has_direct_path or system.is_band))
+    alone = system.plain or system.is_relays_alone
     if alone:
         rows, to_weights, unit, reaching = _normalise(system, 0, system.relay_noise_var, among)
     else:
@@ -42,7 +42,7 @@ def scale(system: System, among: NDArray[np.bool_] | None = None) -> ScaledNetwo
         links = [Link(rows[0], rows[1], rows[2], rows[3], rows[4], system.goals[0].max_outage or math.nan)]
     else:
         links = [link for at in range(len(system.goals)) for link in _links(system, at, active, to_weights)]
-    network = ScaledNetwork(system, links, active, len(links[0].f), caps, unit, to_weights)
+    network = ScaledNetwork(system, links, active, len(links[0].f), caps, unit, to_weights, start)
     if not len(active):
         return network
     if not system.plain and system.correlated:

@@ -74,10 +74,16 @@ class Link:
 
 
 class Start(NamedTuple):
-    """Physical weights that suit a nearby target, with each link's receiver gain if that is known."""
+    """Physical weights to search from, with each link's receiver gain if that is known.
+
+    If `is_final`, they are safe, and keep their setting of any grid. A design that `is_probe` is one of max-snr's many
+    near the edge of feasibility: it searches from here alone, and owes no advice if it fails.
+    """
 
     w: ComplexArray
     gains: ComplexArray | None = None
+    is_final: bool = False
+    is_probe: bool = True
 
 
 @dataclass(slots=True, eq=False)
@@ -87,7 +93,7 @@ class ScaledNetwork:
     `active` lists the relays of `system` that can affect any receiver. A scaled power of 1 is `unit` in the user's
     units, `to_weights` turns z into w, and `caps` are the active relays' power limits. `columns` counts the entries
     of z. `rows` is set if the solvers of `kernels.single_link` can take the network. A changed copy has none.
-    A method that searches may begin at `start`, and then owes no advice if it fails.
+    A method that searches may begin at `start`.
     """
 
     system: System
@@ -103,6 +109,10 @@ class ScaledNetwork:
     @property
     def relays(self) -> int:
         return len(self.active)
+
+    @property
+    def is_probe(self) -> bool:
+        return self.start is not None and self.start.is_probe
 
     @property
     def direct(self) -> bool:

@@ -14,9 +14,7 @@ RAW = {"estimates": "least_squares"}
 
 @pytest.mark.parametrize("setting", [model.LINKS[at] for at in (0, 2, 4, 6)], ids=str)
 def test_a_link_keeps_its_outage_only_with_the_field(setting):
-    found = [
-        model.links(np.random.default_rng(1), 4000, *setting, max_outage=0.02, **fields) for fields in ({}, RAW)
-    ]
+    found = [model.links(np.random.default_rng(1), 4000, *setting, max_outage=0.02, **fields) for fields in ({}, RAW)]
     without, shrunk = (missed[np.isfinite(power)].mean() for power, missed in found)
     assert shrunk <= 1.1 * 0.02 < 1.3 * 0.02 < without
     assert np.isfinite(found[1][0]).mean() > 0.95
@@ -39,7 +37,9 @@ def test_other_requests_keep_their_outage_only_with_the_field(kind, draws, field
 
 
 def test_the_rule_is_applied_once_before_any_ageing():
-    raw = rayleigh(0, 6, 0.05, direct=0.4j, direct_error_var=0.04, f_ageing=0.9j, snr_target_db=3, max_outage=0.3, **RAW)
+    raw = rayleigh(
+        0, 6, 0.05, direct=0.4j, direct_error_var=0.04, f_ageing=0.9j, snr_target_db=3, max_outage=0.3, **RAW
+    )
     raw = raw.replace(f=[0, 0.1, *raw.f[2:]])
     f, g = (each * np.maximum(1 - 0.05 / (abs(each) ** 2 + 1e-300), 0.05) for each in (raw.f, raw.g))
     by_hand = raw.replace(f=f, g=g, direct=0.3j, estimates="posterior")

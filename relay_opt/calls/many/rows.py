@@ -55,7 +55,7 @@ class Rows:
         }
         stand_ins = {name: _stand_in(name, relays) for name in own}
         self.typical = Problem(**self._shared, **stand_ins)
-        self.plain = self.typical.plain and not own.keys() & {"direct", "direct_ageing", "f_error_cov", "g_error_cov"}
+        self.correlated = self.typical.correlated or bool(own.keys() & {"f_error_cov", "g_error_cov"})
 
     def problem(self, row: int) -> Problem:
         """One row as `design` takes it. This raises `InvalidInput` for a bad one."""
@@ -63,29 +63,33 @@ class Rows:
         return Problem(**self._shared, **{name: array[at] for name, array in self._own.items()})
 
     def take(self, name: str, rows: NDArray[np.intp]) -> Any:
-        """A field of plain links, with one row for each of `rows`, in double precision. None if it was not given."""
+        """A field of links with independent errors, with one row for each of `rows`, in double precision. None if it was not given."""
         if name in self._own:
             taken = self._own[name][np.unravel_index(rows, self.shape or (1,))]
             return np.ascontiguousarray(taken, complex if name in _COMPLEX else float)
         value = getattr(self.typical, name)
         if name in ("f_error_var", "g_error_var"):  # perhaps given as a diagonal covariance
             value = (self.typical.f_error if name[0] == "f" else self.typical.g_error).variance
+        if name.startswith("direct") and value is not None:  # which has one entry a source
+            value = value[0]
         return None if value is None else np.repeat(np.asarray(value)[None], len(rows), axis=0)
 
     def ordinary(self, rows: NDArray[np.intp], outages: tuple[float, float]) -> NDArray[np.intp]:
-        """Those of `rows` whose values are all valid, with no limit of 0 and a `max_outage` within `outages`."""
+        """Those of `rows` whose values are all valid, with a `max_outage` within `outages`."""
         ranges: dict[str, Any] = {"max_outage": outages, "snr_target_db": limits.SNR_RANGE_DB, "snr_target": _SNR_RANGE}
-        ranges |= dict.fromkeys(("f", "g"), limits.GAIN_RANGE) | {"snr_margin_db": (0, limits.MAX_MARGIN_DB)}
-        ranges |= dict.fromkeys(("f_ageing", "g_ageing"), limits.AGEING_RANGE)
+        ranges |= dict.fromkeys(("f", "g", "direct"), limits.GAIN_RANGE) | {"snr_margin_db": (0, limits.MAX_MARGIN_DB)}
+        ranges |= dict.fromkeys(("f_ageing", "g_ageing", "direct_ageing"), limits.AGEING_RANGE)
         good = np.ones(len(rows), bool)
-        for name in self._own.keys() | {"relay_power_limit", "relay_gain_limit"}:
-            if (sizes := self.take(name, rows)) is None:
-                continue
-            sizes, (low, high) = abs(sizes) if name in _COMPLEX else sizes, ranges.get(name, limits.POWER_RANGE)
+        for name in self._own:
+            sizes, (low, high) = self.take(name, rows), ranges.get(name, limits.POWER_RANGE)
+            sizes = abs(sizes) if name in _COMPLEX else sizes
             fits = (low <= sizes) & (sizes <= high)
-            if sizes.ndim == 2:
-                fits = (fits | (sizes == (math.inf if name.endswith("_limit") else 0))).all(axis=1)
-            good &= fits
+            if sizes.ndim == 2 or name.startswith("direct"):
+                fits |= (sizes == 0) | ((sizes == math.inf) & name.endswith("_limit"))
+            good &= fits.all(axis=1) if sizes.ndim == 2 else fits
+        grid = self.typical.system.grid
+        if "relay_gain_limit" in self._own and grid is not None and grid.smallest is not None:
+            good &= (grid.smallest <= self.take("relay_gain_limit", rows)).all(axis=1)
         return rows[good]
 
 

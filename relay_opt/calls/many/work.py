@@ -8,18 +8,18 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_opt import deadline, metrics
+from relay_opt import deadline
 from relay_opt.calls import pipeline
 from relay_opt.calls.many.rows import Rows
 from relay_opt.errors import InvalidInput, RelayOptError, SolverError
 from relay_opt.inputs.values import RealArray
 from relay_opt.kernels import single_link
-from relay_opt.kernels.loop import LOOPS
+from relay_opt.kernels.link import Link
+from relay_opt.kernels.loop import LOOPS, NO_FEEDBACK, Answers, Feedback
 from relay_opt.methods import Method
-from relay_opt.methods.base import Compiled
-from relay_opt.methods.convex.solvers.relaxed import CAP_MARGIN
+from relay_opt.methods.base import NO_MATRIX, Compiled, grid_arguments
 from relay_opt.model import estimates
-from relay_opt.model.grid import INDEX_OF
+from relay_opt.model.grid import INDEX_OF, Indices
 from relay_opt.options import Options
 from relay_opt.problem import from_db
 from relay_opt.result import Designs, Result
@@ -28,6 +28,7 @@ _Value = TypeVar("_Value")
 # Work that yields each call of a compiled loop, and is resumed once that has been made, on whichever thread.
 Steps = Generator[Callable[[], None], None, _Value]
 
+_LIMITS = ("relay_power_limit", "relay_gain_limit")
 _STATUSES = {single_link.SOLVED: "solved", single_link.INFEASIBLE: "infeasible", single_link.NOT_FOUND: "no_beamformer"}
 _CODES = {status: code for code, status in _STATUSES.items()}
 STATUS_OF_VERDICT = np.array([_STATUSES.get(code, "error") for code in range(4)])
@@ -43,40 +44,53 @@ class Plan(NamedTuple):
     @property
     def compiled(self) -> bool:
         """Whether the rows start in a compiled loop."""
-        return self.rows.plain and self.options.monte_carlo is None and self.methods[0].compiled is not None
+        return not self.rows.correlated and self.options.monte_carlo is None and self.methods[0].compiled is not None
 
 
 class Loop:
-    """The `arguments` of a compiled loop for the `chosen` rows, which end in the arrays for its `answers`."""
+    """A compiled loop for the `chosen` rows, which puts their designs in `answers`."""
 
     def __init__(self, rows: Rows, compiled: Compiled, chosen: NDArray[np.intp]) -> None:
-        def take(name: str) -> Any:
-            return rows.take(name, chosen)
+        def take(name: str, otherwise: Any = None) -> Any:
+            taken = rows.take(name, chosen)
+            return otherwise if taken is None else taken
 
-        variances, kind = {hop: take(f"{hop}_error_var") for hop in "fg"}, rows.typical.estimates
-        f, forward = (estimates.expected(take(hop), kind, variances[hop], take(f"{hop}_ageing")) for hop in "fg")
-        forward = forward.conj() if rows.typical.g_convention == "hermitian" else forward
-        link = [f, forward, *variances.values(), take("relay_noise_var")]
-        for array in link:
+        count, typical = len(chosen), rows.typical
+        variances = {name: take(f"{name}_error_var", np.zeros(count)) for name in ("f", "g", "direct")}
+        f, forward, direct = (
+            estimates.expected(
+                take(name, np.zeros(count, complex)), typical.estimates, variance, take(f"{name}_ageing")
+            )
+            for name, variance in variances.items()
+        )
+        forward = forward.conj() if typical.g_convention == "hermitian" else forward
+        hops = f, forward, variances["f"], variances["g"], take("relay_noise_var")
+        powers = take("source_power"), take("receiver_noise_var")
+        rest = direct, variances["direct"], *(take(name, np.empty((count, 0))) for name in _LIMITS)
+        for array in (*hops, *rest):
             array.setflags(write=False)  # as a problem's are, so that the same kernels serve
-        target = take("snr_target")
-        target = _for_each(from_db, take("snr_target_db")).ravel() if target is None else target
+        targets = take("snr_target")
+        targets = _for_each(from_db, take("snr_target_db")).ravel() if targets is None else targets
         if (margin := take("snr_margin_db")) is not None:
-            target = target * _for_each(from_db, margin).ravel()
-        link += [take("source_power"), take("receiver_noise_var"), target]
-        settings, count = _for_each(compiled.settings, take("max_outage")), len(chosen)
-        self.answers = np.empty(count, np.int8), np.zeros_like(forward), np.zeros(forward.shape), np.empty((count, 3))
-        self.arguments = (*link, settings, *self.answers)
-        self._caps = take("relay_power_limit"), take("relay_gain_limit")
+            targets = targets * _for_each(from_db, margin).ravel()
+        indices = np.empty((count, 2, rows.relays if typical.system.grid else 0), np.intp)
+        self.answers = Answers(
+            np.empty(count, np.int8), np.zeros_like(f), np.zeros(f.shape), indices, np.empty((count, 3))
+        )
+        fields: Any = (*hops, *powers, targets, *rest, *grid_arguments(typical.system.grid), NO_MATRIX)
+        is_plain = typical.plain and not (rest[2].size or rest[3].size or direct.any() or rest[1].any())
+        self._loop = LOOPS[compiled.plain if is_plain else compiled.design]
+        self._arguments = Link(*fields), _for_each(compiled.settings, take("max_outage")), self.answers
+        self._grid = typical.system.grid
 
-    def reopen_near_limits(self, part: slice = slice(None)) -> None:
-        """The loop ignores the relays' limits. One may bind, or be the proof that a search lacks."""
-        if self._caps[0] is self._caps[1] is None:
-            return
-        verdicts, w, relay_powers = self.answers[0][part], self.answers[1][part], self.answers[2][part]
-        near = (None if cap is None else cap[part] * (1 - 2 * CAP_MARGIN) for cap in self._caps)
-        binding = metrics.past_limits(w, relay_powers, *near) & (verdicts == single_link.SOLVED)
-        verdicts[binding | (verdicts == single_link.NOT_FOUND)] = single_link.OPEN
+    def run(self, start: int, stop: int, feedback: Feedback = NO_FEEDBACK) -> None:
+        """Design the chosen rows from number `start` up to `stop`."""
+        self._loop(*self._arguments, feedback, start, stop)
+
+    @property
+    def indices(self) -> Indices:
+        """The indices on any grid, under their names in an answer."""
+        return {} if self._grid is None else self._grid.named(*self.answers.indices.swapaxes(0, 1))
 
 
 class Work:
@@ -135,15 +149,17 @@ class Work:
             self._verdicts[rows] = single_link.OPEN
             return rows[:0]
         loop = Loop(self.rows, method.compiled, rows)
-        yield functools.partial(LOOPS[method.compiled.solver], *loop.arguments)
-        loop.reopen_near_limits()
-        verdicts, w, relay_powers, numbers = loop.answers
+        yield functools.partial(loop.run, 0, len(rows))
+        verdicts, w, relay_powers, _, numbers = loop.answers
 
         self._verdicts[rows], solved = verdicts, verdicts == single_link.SOLVED
         served = rows[solved]
         self._w[served], self._relay_powers[served] = w[solved], relay_powers[solved]
         power, snr, bound = numbers[solved].T
-        self._numbers["power"][served], self._numbers["nominal_snr_db"][served] = power, 10 * np.log10(snr)
+        self._numbers["power"][served] = power
+        self._numbers["nominal_snr_db"][served] = 10 * np.log10(np.where(snr > 0, snr, math.nan))
+        for name, column in loop.indices.items():
+            self._indices[name][served] = column[solved]
         if method.compiled.certifies:
             self._numbers["outage_upper_bound"][served] = bound
         return rows[~solved & (verdicts != single_link.OPEN)]

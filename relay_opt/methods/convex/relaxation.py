@@ -47,7 +47,7 @@ class Convex:
     @functools.cached_property
     def compiled(self) -> Compiled:
         return Compiled(
-            single_link.convex,
+            single_link.convex_design,
             lambda outage: (*self.constraint(outage), scaled_weights.INSIDE, randomization.CANCELLATION),
         )
 
@@ -56,9 +56,14 @@ class Convex:
         return Method(name=self.name, solve=self, compiled=self.compiled, **about)
 
     def __call__(self, network: ScaledNetwork, options: Options) -> Outcome:
-        verdict, w = self.compiled(network)
-        if verdict.status == single_link.SOLVED:
-            return self._rank_one(network, w, verdict, options)
+        if network.rows is None:
+            return self._relax(network, options)
+        to_weights, caps, w = network.to_weights, network.caps, np.empty(network.columns, complex)
+        verdict = single_link.convex(network.rows, to_weights, self.compiled.settings(network.link.outage), w)
+        if verdict.status == single_link.SOLVED and (
+            caps is None or (abs(w / to_weights) ** 2 <= caps * (1 - CAP_MARGIN)).all()
+        ):
+            return self._rank_one(network, network.among_all(w), verdict, options)
         if verdict.status == single_link.INFEASIBLE:
             return self._infeasible(network, Direction(w.real, verdict.mean, verdict.spread, verdict.dip, None))
         return self._relax(network, options)

@@ -16,6 +16,7 @@ from relay_opt.methods.exact.certificate import Tests
 from relay_opt.methods.exact.steering import MOST_ASKED, Design, Family, Steering
 from relay_opt.methods.tangent import TANGENT
 from relay_opt.methods.tangent.search import find
+from relay_opt.model.system import System
 from relay_opt.options import Options
 from relay_opt.outage.channels import Channels
 from relay_opt.result import Certificate
@@ -41,10 +42,10 @@ def _solve(network: ScaledNetwork, options: Options) -> Outcome:
     return dataclasses.replace(proven, message=proven.message.replace(advice.try_another("tangent"), ""))
 
 
-def _highest(network: ScaledNetwork, budget: float, options: Options) -> Reach | None:
-    """Where `tangent` ends, sampling begins."""
+def _highest(system: System, budget: float, options: Options) -> Reach | None:
+    """Where `tangent` ends, sampling begins. On the simplest link, designs are so quick that it needs no start."""
     assert TANGENT.highest is not None
-    reach = TANGENT.highest(network, budget, options)
+    reach = None if system.is_relays_alone else TANGENT.highest(system, budget, options)
     return None if reach is None else reach._replace(final=False)
 
 
@@ -131,5 +132,8 @@ EXACT = dataclasses.replace(
     solve=_solve,
     takes=NETWORK_FIELDS,
     compiled=None,
+    solve_link=None,
     highest=_highest,
+    max_relays_with_one_exact_hop=0,
+    max_surface_elements=0,
 )

@@ -109,7 +109,7 @@ class Steering:
         trials = [TrialRun(each, z, draws) for each, draws in zip(self.channels, self._draws, strict=True)]
         outages = np.array([max(trial.forecast.mean, 1e-100) for trial in trials])
         price = self.price / self._response.max()
-        if self.network.start is not None and price > _DEAR:  # max-snr, where much power buys very little of a target
+        if self.network.is_probe and price > _DEAR:  # max-snr, where much power buys very little of a target
             slacks = np.full(len(trials), _SLACK_AT_THE_EDGE)
         else:
             slacks = np.array([certificate.slack_for(trial, price, len(trials)) for trial in trials])

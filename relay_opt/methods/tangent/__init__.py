@@ -10,31 +10,49 @@ from relay_opt.inputs import limits
 from relay_opt.inputs.values import ComplexArray
 from relay_opt.kernels import single_link
 from relay_opt.kernels.tangent import proof
-from relay_opt.kernels.tangent.verdict import tangent
-from relay_opt.methods import advice, impossible
-from relay_opt.methods.base import NETWORK_FIELDS, Compiled, Method, Outcome, Reach
+from relay_opt.methods import advice, ceiling, impossible
+from relay_opt.methods.base import NETWORK_FIELDS, Method, Outcome, Reach
 from relay_opt.methods.convex.nominal import NR
-from relay_opt.methods.tangent import grid, search
+from relay_opt.methods.tangent import compiled, grid, search
 from relay_opt.methods.tangent.spectrum import Spectrum, rows_of
+from relay_opt.metrics import Figures
 from relay_opt.model.grid import INDEX_OF
+from relay_opt.model.system import System
 from relay_opt.options import Options
-from relay_opt.problem import to_db
 from relay_opt.result import Certificate
-from relay_opt.scaling import Link, ScaledNetwork, Start
+from relay_opt.scaling import Link, ScaledNetwork, Start, scale
 
 _TRIES = 4
 _DB_A_RISE = 20 / math.log(10)
-_COMPILED = Compiled(tangent, lambda outage: (outage,), certifies=True)
+_MOST_SEARCHED = 128  # relays with a covariance. Past that, or past a network's limit, only the kernel is quick enough
 
 
 def _solve(network: ScaledNetwork, options: Options) -> Outcome:
-    if network.system.grid is not None:
-        return _search(network, options)
-    verdict, w = _COMPILED(network)
-    if verdict.status == single_link.SOLVED:
-        certificate = Certificate(verdict.bound, 1.0, 0)
-        return Outcome("solved", advice.certified(certificate), w, certificates=(certificate,))
-    return _search(network, options) if verdict.status == single_link.OPEN else _refusal(network, options)
+    return (
+        _solve_link(network.system, options, network.start) if network.system.is_one_link else _search(network, options)
+    )
+
+
+def _solve_link(system: System, options: Options, start: Start | None) -> Outcome:
+    (status, power, snr, bound), (w, relay_powers, indices) = compiled.design(system, start)
+    if status == single_link.SOLVED:
+        certificate = Certificate(bound, 1.0, 0)
+        message = (
+            advice.certified(certificate) if power else f"{advice.DIRECT_IS_ENOUGH} {advice.certified(certificate)}"
+        )
+        figures = Figures(relay_powers, power, [snr], {} if system.grid is None else system.grid.named(*indices))
+        return Outcome("solved", message, w, certificates=(certificate,), figures=figures)
+    network = scale(system, start=start)
+    return (
+        _search(network, options)
+        if status == single_link.OPEN and _is_searchable(system)
+        else _refusal(network, options)
+    )
+
+
+def _is_searchable(system: System) -> bool:
+    """Whether the search for networks can take up what the kernel leaves open."""
+    return system.relays <= (_MOST_SEARCHED if system.correlated else limits.MAX_RELAYS)
 
 
 def _search(network: ScaledNetwork, options: Options) -> Outcome:
@@ -64,7 +82,7 @@ def _search(network: ScaledNetwork, options: Options) -> Outcome:
 def _find(network: ScaledNetwork, near: search.Found | None, seed: int) -> search.Found | None:
     if network.system.grid is None:
         return search.find(network, near, seed=seed)
-    if network.start is not None and network.start.gains is not None:
+    if network.start is not None and network.start.is_final and network.start.gains is not None:
         return search.Found(network.scaled(network.start.w), network.start.gains)
     return grid.find(network, network.system.grid, seed)
 
@@ -75,19 +93,25 @@ def _weights(network: ScaledNetwork, z: ComplexArray) -> ComplexArray:
     return w if network.system.grid is None else network.system.grid.nearest(w)[0]
 
 
-def _highest(network: ScaledNetwork, budget: float, options: Options) -> Reach | None:
-    system = network.system
-    enough = (limits.SNR_RANGE_DB[1] - to_db(system.goals[0].bare_target)) / _DB_A_RISE
+def _highest(system: System, budget: float, options: Options) -> Reach | None:
+    """`system` has a target of 0 dB."""
+    if system.is_one_link:
+        (status, _, _, amplitude), answer = compiled.design(system, budget=budget)
+        if status == single_link.SOLVED:
+            return Reach(20 * math.log10(amplitude), Start(answer.w, is_final=True), True)
+        if status != single_link.OPEN or not _is_searchable(system):
+            return None
+    guess_db = ceiling.guess_db(system, budget)
+    network, enough = scale(system.with_target(guess_db)), (limits.SNR_RANGE_DB[1] - guess_db) / _DB_A_RISE
     if system.grid is None:
         found = search.highest(network, budget / network.unit, enough, options.seed)
     else:
-        idle = np.delete(
-            system.received_power * abs(_weights(network, np.zeros(network.columns, complex))) ** 2, network.active
-        ).sum()
+        smallest = system.grid.smallest
+        idle = 0.0 if smallest is None else np.delete(system.received_power * smallest**2, network.active).sum()
         found = grid.highest(network, system.grid, max(budget - idle, 0.0) / network.unit, enough, options.seed)
-    return (
-        None if found is None else Reach(found.rise * _DB_A_RISE, Start(_weights(network, found.z), found.gains), True)
-    )
+    if found is None:
+        return None
+    return Reach(guess_db + found.rise * _DB_A_RISE, Start(_weights(network, found.z), found.gains, True), True)
 
 
 def bound(link: Link, z: ComplexArray, gain: complex) -> float:
@@ -101,7 +125,7 @@ def bound(link: Link, z: ComplexArray, gain: complex) -> float:
 def _refusal(network: ScaledNetwork, options: Options) -> Outcome:
     if (reason := impossible.reason(network)) is not None:
         return Outcome("infeasible", reason)
-    if network.start is not None:
+    if network.is_probe or not _is_searchable(network.system):
         return Outcome("no_beamformer", advice.NOT_FOUND)
     if network.system.grid is not None and search.find(network, seed=options.seed) is not None:
         return Outcome("no_beamformer", advice.off_the_grid(network))
@@ -137,9 +161,12 @@ TANGENT = Method(
     choose_when="The first choice. It is proven like m4, serves far more channels, and needs up to 8 dB less power.",
     solve=_solve,
     takes=(*NETWORK_FIELDS, *INDEX_OF, "subcarriers"),
-    compiled=_COMPILED,
+    compiled=compiled.COMPILED,
+    solve_link=_solve_link,
     highest=_highest,
-    max_relays_with_covariances=128,
+    max_relays_with_covariances=_MOST_SEARCHED,
+    max_relays_with_one_exact_hop=limits.MAX_RELAYS,
+    max_surface_elements=limits.MAX_ELEMENTS,
     max_relays_with_direct_path=limits.MAX_RELAYS,
     max_relays_in_networks=256,
     max_relays_in_networks_with_covariances=32,

@@ -59,7 +59,7 @@ def find(
     """
     if network.single_link and not (network.direct or network.correlated):
         link, z = network.link, np.empty(network.relays, complex)
-        gain = single.solve(rows_of(link), link.f, link.outage, z)
+        gain = single.solve(rows_of(link), link.f, link.outage, z)[0]
         if not gain:
             return None
         if network.caps is None or (scaled_weights.powers(z) <= network.caps * (1 - scaled_weights.INSIDE)).all():
@@ -105,7 +105,7 @@ def finish(descent: AnyDescent) -> Point:
     """Run `descent` to its end, or as far as the work allows."""
     rough, steps = descent.point, int(WORK / starts.leading(descent.model).step_cost)
     # Max-snr steers `exact` by many descents from nearby weights, and sampling blurs their last digits anyway.
-    is_steering = not descent.model.stacked.strict and descent.model.network.start is not None
+    is_steering = not descent.model.stacked.strict and descent.model.network.is_probe
     steps = min(25 if is_steering else 100, max(steps // 2, 15))
     fine = descent.run(5 * FINE if descent.rules.raising else FINE, steps)
     return fine if fine.cost <= rough.cost or starts.has_active_set(descent.model) else rough
