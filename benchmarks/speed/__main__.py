@@ -3,7 +3,7 @@ import os
 import platform
 
 import relay_opt
-from benchmarks.speed import arrays, library, service, tails
+from benchmarks.speed import arrays, library, receiver, service, tails
 
 
 def plot(curves, path):
@@ -29,7 +29,7 @@ def plot(curves, path):
 def main():
     parser = argparse.ArgumentParser(description="Time relay-opt against CVXPY, NumPy and FastAPI, in one run.")
     parser.add_argument("--plot", metavar="PNG", help="where to draw time against relays")
-    parser.add_argument("--only", choices=("library", "tails", "arrays", "service"))
+    parser.add_argument("--only", choices=("library", "tails", "receiver", "arrays", "service"))
     arguments = parser.parse_args()
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     relay_opt.warm_up()
@@ -38,7 +38,7 @@ def main():
         library.against_numpy(curves)
         if arguments.plot:
             plot(curves, arguments.plot)
-    for name, part in {"tails": tails, "arrays": arrays, "service": service}.items():
+    for name, part in {"tails": tails, "receiver": receiver, "arrays": arrays, "service": service}.items():
         if arguments.only in (None, name):
             part.measure()
 

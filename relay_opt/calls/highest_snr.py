@@ -60,7 +60,8 @@ def max_snr(
             attempts.append(Attempt(each.name, found["status"]))
             if found["status"] == "solved":
                 break
-        result = MaxSnrResult(**found | {"attempts": tuple(attempts), "solve_seconds": time.perf_counter() - started})
+        found.update(attempts=tuple(attempts), solve_seconds=time.perf_counter() - started)
+        result = MaxSnrResult(**found)
         if result.w is None or settings.monte_carlo is None:
             return result
         return pipeline.audited(result, problem.replace(snr_target_db=result.snr_target_db), settings)
@@ -100,10 +101,10 @@ def _search(system: System, method: Method, options: Options, budget: float) -> 
         start = Start(found.w) if met and start is not None and found.w is not None and found.w.any() else start
         return met
 
-    if budget < math.inf and system.grid is not None and (smallest := system.grid.smallest) is not None:
-        if (least := smallest**2 @ system.received_power) > budget:
-            cause = f"total_power_limit is below {least:.4g}, the least power of any setting of the grid."
-            return _none_met(system, method, "infeasible", cause)
+    smallest = None if budget == math.inf or system.grid is None else system.grid.smallest
+    if smallest is not None and (least := smallest**2 @ system.received_power) > budget:
+        cause = f"total_power_limit is below {least:.4g}, the least power of any setting of the grid."
+        return _none_met(system, method, "infeasible", cause)
     step = None
     if method.highest is not None and (reach := method.highest(system, budget, options)) is not None:
         top, start = min(math.floor(reach.snr_db * _STEPS_PER_DB), _HIGHEST), reach.start

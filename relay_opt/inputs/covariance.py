@@ -47,7 +47,7 @@ def from_covariance(matrix: ComplexArray, field: str) -> HopError:
     is_diagonal = np.count_nonzero(matrix) == np.count_nonzero(diagonal)
     if not is_diagonal and len(matrix) > limits.MAX_CORRELATED_RELAYS:
         with contextlib.suppress(np.linalg.LinAlgError):  # a tenth of the time of the eigenvalues
-            root = np.linalg.cholesky(matrix)
+            root: ComplexArray = np.linalg.cholesky(matrix).astype(complex, copy=False)
             return HopError((np.abs(root) ** 2).sum(axis=1), root)
     eigenvalues = diagonal if is_diagonal else np.linalg.eigvalsh(matrix)
     note = ""

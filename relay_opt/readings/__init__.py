@@ -64,7 +64,7 @@ def _folds(patterns: Patterns) -> NDArray[np.intp]:
 
 def _unexplained(posterior: Posterior, basis: Basis) -> Posterior:
     """Promise no more than any pattern reads: what the elements seem to give counts as noise, and only breaks ties."""
-    seeming = basis.energies @ (abs(posterior.mean) ** 2 + posterior.variances) / len(basis.rows)
+    seeming = float(basis.energies @ (abs(posterior.mean) ** 2 + posterior.variances)) / len(basis.rows)
     mean, variances = 1e-3 * posterior.mean, 1e-12 * posterior.variances
     return posterior._replace(mean=mean, variances=variances, scale_var=0.0, noise_var=posterior.noise_var + seeming)
 

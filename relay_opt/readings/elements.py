@@ -34,7 +34,7 @@ class Elements(NamedTuple):
         """Each pattern's centred state for each group."""
         return self.centred[np.arange(len(self.leaders)), patterns[:, self.leaders]]
 
-    def pattern(self, states: NDArray[np.intp]) -> NDArray[np.intp]:
+    def pattern(self, states: NDArray[np.integer]) -> NDArray[np.intp]:
         """The patterns in which the groups' leaders have these `states`, which lie along the last axis."""
         whole = np.where(self.group == FIXED, self.first_pattern, states[..., self.group])
         for element, table in self.follows.items():
@@ -51,7 +51,8 @@ class Elements(NamedTuple):
 
 def find(patterns: Patterns, states: ComplexArray) -> Elements:
     """`states` has a row an element. Two elements are tied if the changes in their weights are proportional."""
-    group, leaders, means, follows = np.full(len(states), FIXED), [], [], {}
+    group, means, follows = np.full(len(states), FIXED), [], {}
+    leaders: list[int] = []
     candidates: dict[int, list[int]] = {}  # by the readings at which an element changes
     for element, own in enumerate(states):
         column = np.ascontiguousarray(patterns[:, element])

@@ -19,7 +19,8 @@ from relay_opt.readings.elements import Elements
 
 _NO_PROMISE = (
     "{} of the patterns change an element that never changed in the readings, or part elements that always switched "
-    "together. The readings tell nothing of that, so those patterns are promised nothing, and their expected level is a guess."
+    "together. The readings tell nothing of that, so those patterns are promised nothing, and their expected "
+    "level is a guess."
 )
 _BLOCK = 4096  # patterns at a time
 _NEARLY_GAUSSIAN = 30  # a gain over its error's deviation, above which the Rice distribution has a short expansion
@@ -143,7 +144,7 @@ class ReadingsFit:
             weights = self._elements.weights(some)
             variances = gains.variance + ((weights @ gains.covariance) * weights.conj()).sum(axis=1).real
             variances *= self._checks.widening(outage)
-            levels[rows] = _rice_quantile(abs(gains.offset + weights @ gains.mean), variances, outage)
+            levels[rows] = _rice_quantile(np.abs(gains.offset + weights @ gains.mean), variances, outage)
         levels = 20 * np.log10(self._unit * levels)
         if not known.all():
             warnings.warn(_NO_PROMISE.format(np.count_nonzero(~known)), stacklevel=3)

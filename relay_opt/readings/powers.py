@@ -5,6 +5,8 @@ chain would take hundreds of steps to cross the posterior where a direct path is
 It first leaves that fold out, and so predicts it. Then all chains go on with all the readings.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
@@ -13,6 +15,8 @@ from relay_opt import deadline
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.readings.elements import Basis
 from relay_opt.readings.posterior import FOLDS, LEAST_NOISE, Posterior, Progress
+
+Singles = NDArray[Any]  # complex numbers in single precision
 
 _RELAXATION = 0.9  # a Gaussian draw lands this far across its mean, and this share of the phases is mirrored
 _SPECTRAL_STEPS = 30
@@ -58,7 +62,7 @@ class _Chains:
         self.noise_var = np.maximum((abs(self._readings - self._gains) ** 2).mean(axis=0), LEAST_NOISE)
         self.prior_var = (abs(self.theta[1:]) ** 2).mean(axis=0) + LEAST_NOISE
 
-    def gains(self, theta: ComplexArray) -> NDArray[np.complex64]:
+    def gains(self, theta: ComplexArray) -> Singles:
         """Each reading's gain without its noise."""
         single = theta.astype(np.complex64, order="C")
         return self._product(self._rows, single[1:]) + single[0]
@@ -141,15 +145,15 @@ class _Chains:
             theta /= np.sqrt((self.energies * abs(theta) ** 2).sum(axis=0) / len(powers)) + 1e-300
         return theta
 
-    def _sums(self, values: NDArray[np.complex64]) -> ComplexArray:
+    def _sums(self, values: Singles) -> ComplexArray:
         """The adjoint of `gains`."""
         return np.vstack([values.sum(axis=0, dtype=complex), self._product(self._rows.T, values.conj()).conj()])
 
-    def _product(self, matrix: NDArray[np.inexact], columns: NDArray[np.complex64]) -> NDArray[np.complex64]:
+    def _product(self, matrix: NDArray[np.inexact], columns: Singles) -> Singles:
         return (matrix @ columns.view(np.float32)).view(np.complex64) if self.is_real else matrix @ columns
 
     @staticmethod
-    def _turns(gains: NDArray[np.complex64]) -> NDArray[np.complex64]:
+    def _turns(gains: Singles) -> Singles:
         shifted = gains + np.float32(1e-15)
         return shifted * (1 / abs(shifted))
 

@@ -63,7 +63,7 @@ class Rows:
         return Problem(**self._shared, **{name: array[at] for name, array in self._own.items()})
 
     def take(self, name: str, rows: NDArray[np.intp]) -> Any:
-        """A field of links with independent errors, with one row for each of `rows`, in double precision. None if it was not given."""
+        """A field with one row for each of `rows`, in double precision, or None. The errors must be independent."""
         if name in self._own:
             taken = self._own[name][np.unravel_index(rows, self.shape or (1,))]
             return np.ascontiguousarray(taken, complex if name in _COMPLEX else float)

@@ -16,7 +16,7 @@ from relay_opt.kernels.tangent.receiver.moduli import Aim
 from relay_opt.kernels.tangent.transform import F_VAR, G_VAR, NOISE, G
 
 _NO_LIMIT = 1e60
-_NARROWLY = 0.99  # of the amplitude that is needed. A search that fails by less may have missed a design
+_NARROWLY = 0.9997  # of the amplitude that is needed. A search that fails by less may have missed a design
 
 
 @kernel

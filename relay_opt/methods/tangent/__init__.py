@@ -127,7 +127,19 @@ def _refusal(network: ScaledNetwork, options: Options) -> Outcome:
         return Outcome("infeasible", reason)
     if network.is_probe or not _is_searchable(network.system):
         return Outcome("no_beamformer", advice.NOT_FOUND)
-    if network.system.grid is not None and search.find(network, seed=options.seed) is not None:
+    system, seed = network.system, options.seed
+
+    def is_served(easier: ScaledNetwork, most_starts: int = 2) -> bool:
+        """`easier` is the network without its grid, and perhaps without its caps or with only one link."""
+        if not system.is_one_link:
+            return search.find(easier, seed=seed, most_starts=most_starts) is not None
+        caps = None if easier.caps is None else system.power_caps
+        if caps is not None:
+            caps.setflags(write=False)
+        free = system._replace(grid=None, plain=False, relay_power_limit=caps, relay_gain_limit=None)
+        return compiled.design(free)[0][0] == single_link.SOLVED
+
+    if system.grid is not None and is_served(network, search.MOST_STARTS):
         return Outcome("no_beamformer", advice.off_the_grid(network))
     if network.single_link and not network.direct:
         free = None if network.caps is None else search.find(network.without_caps())
@@ -137,7 +149,7 @@ def _refusal(network: ScaledNetwork, options: Options) -> Outcome:
             else advice.capped(network, "tangent", free.z[None], False)
         )
     else:
-        hint = advice.diagnosis(network, "tangent", lambda easier: search.find(easier, most_starts=2) is not None)
+        hint = advice.diagnosis(network, "tangent", is_served)
     if _is_nominally_infeasible(network, options):
         return Outcome("infeasible", f"No weights meet the SNR target, although the channels are exact. {hint}")
     return Outcome("no_beamformer", f"{advice.NOT_FOUND} {hint}")

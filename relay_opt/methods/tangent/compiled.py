@@ -43,7 +43,7 @@ def design(system: System, start: Start | None = None, budget: float | None = No
     answer = Answer(np.empty(relays, complex), np.empty(relays), np.empty((2, relays if system.grid else 0), np.intp))
     near = (_NO_START, False) if start is None else (np.array(start.w), start.is_final)
     aim = (False, math.inf, math.inf) if budget is None else (True, budget, _ENOUGH)
-    task = Task(COMPILED.settings(goal.max_outage), *near, *aim)
+    task = Task._make((COMPILED.settings(goal.max_outage), *near, *aim))
     if system.plain and system.relay_power_limit is system.relay_gain_limit is start is budget is None:
         found = COMPILED.plain(link, task, answer)
         if found[0] != OPEN:

@@ -163,7 +163,7 @@ def _pulls(covariance: ComplexArray, z: ComplexArray) -> ComplexArray:
 def judge(link: Receiver, z: ComplexArray, model: Model, least: float) -> float:
     """m(z), with `model` fitted there until it agrees with itself, or until m is clearly below `least`."""
     before = value(model, z)[0]
-    for _ in range(4):
+    for _ in range(8):
         found = fit(link, z, model)
         change, before = abs(found - before), found
         if change < 1e-3 * abs(found) or found + change < least:

@@ -11,6 +11,7 @@ from relay_opt.kernels import kernel
 from relay_opt.kernels.tangent.receiver.amplitude import square, turn_of
 
 _SPACING = 0.06  # between the angles that are tried. Half of it costs 0.004 dB
+_FINE = 16  # with more phases than this, the best angle is all but as good as the second
 _FEWEST = 8  # within one step of the phases
 
 
@@ -44,18 +45,16 @@ def along(aligned: complex, turn: complex, step: complex) -> float:
 
 
 @kernel(_nrt=False)
-def take_peak(worths: RealArray) -> int:
-    """The place of the highest of `worths`, or −1. It and the slopes that lead up to it are then struck out."""
+def take_best(worths: RealArray, phases: int) -> int:
+    """The place of the highest of `worths`, one for each of `spread`, or −1. It and its neighbours are struck out."""
     count, top = len(worths), 0
     for at in range(count):
         top = at if worths[at] > worths[top] else top
     if worths[top] == -np.inf:
         return -1
-    for way in (1, count - 1):
-        at, last = (top + way) % count, worths[top]
-        while at != top and -np.inf < worths[at] <= last:
-            last, worths[at], at = worths[at], -np.inf, (at + way) % count
-    worths[top] = -np.inf
+    reach = count if phases > _FINE else count // 6 if phases > 2 else count * phases // 18
+    for shift in range(-reach, reach + 1):
+        worths[(top + shift) % count] = -np.inf
     return top
 
 

@@ -57,12 +57,34 @@ def _any_of(values: ComplexArray) -> complex:
     return 1 + 0j
 
 
+@kernel(_nrt=False)
+def _least(values: ComplexArray) -> complex:
+    """The smallest value that is not 0."""
+    least = complex(np.inf)
+    for k in range(len(values)):
+        least = values[k] if 0 < square(values[k]) < square(least) else least
+    return least if least.real < np.inf else 0j
+
+
 @kernel(inline="always")
-def cost_of(aim: Aim, needed: float, found: float, power: float) -> tuple[bool, float]:
+def cost_of(aim: Aim, found: float, power: float) -> tuple[bool, float]:
     """Whether a setting misses its constraint, and what is to be lowered then. The lesser pair is the better."""
     if aim.raising:
         return power > aim.budget, power if power > aim.budget else -found
-    return found < needed, -found if found < needed else power * (1 + 1e-13 / (1 + found))
+    return found < 1, -found if found < 1 else power * (1 + 1e-13 / (1 + found))
+
+
+@kernel(inline="always")
+def beats(cost: tuple[bool, float], other: tuple[bool, float]) -> bool:
+    return cost[0] < other[0] or (cost[0] == other[0] and cost[1] < other[1])
+
+
+@kernel(_nrt=False)
+def _is_among(power: float, powers: RealArray) -> bool:
+    is_found = False
+    for at in range(len(powers)):
+        is_found = is_found or abs(power - powers[at]) < 1e-11 * power
+    return is_found
 
 
 @kernel
@@ -71,23 +93,26 @@ def improve(
     values: ComplexArray,
     phases: int,
     aim: Aim,
-    needed: float,
     prices: Prices,
     rival: tuple[bool, float],
+    unsafe: RealArray,
+    effort: int,
     z: ComplexArray,
 ) -> tuple[bool, float]:
-    """Set z to the best setting near the one that `choose` gives, and return its cost, if that beats the `rival`'s."""
+    """Set z to the best setting near the one that `choose` gives, and return its cost, if that beats the `rival`'s.
+
+    A setting is known to miss its target if it has one of the powers in `unsafe`.
+    """
     relays, start = len(values), z.copy()
     choose(model, values, phases, prices, start)
     signal, spread, noise, power = sums(model, start)
     most = min(max(_OPTIONS, _ALL_OPTIONS // relays), values.shape[1] * _steps_tried(phases))
-    width = max(1, min(_WIDEST, _WORK // (relays * most)))
-    strengths = np.empty(relays)
+    width = max(1, min(effort * _WIDEST, effort * _WORK // (relays * most)))
+    reaches, remaining, undecided = np.empty(relays), 0.0, power  # minus the amplitude that a change moves, about
     for i in range(relays):
-        strengths[i] = -square(model.signal[i]) * (square(start[i]) + square(_any_of(values[i])))
-    order, remaining = angles.order_of(strengths), 0.0
-    for i in range(relays):
-        remaining += math.sqrt(square(model.signal[i] * start[i]))
+        reaches[i] = -math.sqrt(square(model.signal[i]) * square(start[i] if start[i] != 0 else _least(values[i])))
+        remaining -= reaches[i]
+    order = angles.order_of(reaches)
 
     # Each setting's signal, as two parts, its spread, noise and power, and its rank. That is its score, less what
     # it will cost the `remaining` relays to use what it has to spare, or to make up what it lacks.
@@ -103,15 +128,21 @@ def improve(
     )
     size = math.sqrt(square(signal))
     top = 2 * (size - spread - prices.level * noise) - prices.power * power
-    allowance, count, best, last, origin = (0.3 * size / relays + 2 * spread + (noise * prices.level if aim.raising else 0.0)) / relays, 1, rival, -1, 0
+    allowance, count, best, last, origin = (
+        (0.3 * size / relays + 2 * spread + (noise * prices.level if aim.raising else 0.0)) / relays,
+        1,
+        rival,
+        -1,
+        0,
+    )
     for place in range(relays):
         i, lowest = order[place], floor(aim, prices, best, noise) - allowance
+        undecided -= square(start[i])
+        most_power = undecided + (aim.budget if aim.raising else np.inf if best[0] else best[1])
         room = np.inf if relays <= _FEW else max(top - lowest, 0.0)
-        choices = _options(
-            model, values[i], phases, prices, i, start[i], room, options[place], losses
-        )
+        choices = _options(model, values[i], phases, prices, i, start[i], room, options[place], losses)
         made, top, first = 0, -np.inf, -np.inf
-        remaining = max(remaining - math.sqrt(square(model.signal[i] * start[i])), 1e-9 * size)
+        remaining = max(remaining + reaches[i], 1e-9 * size)
         for k in range(choices):
             change, growth = (
                 model.signal[i] * (options[place, k] - start[i]),
@@ -124,11 +155,11 @@ def improve(
                     math.sqrt(real * real + imaginary * imaginary) - math.sqrt(max(spreads, 0.0)),
                     math.sqrt(noises),
                 )
-                cost = cost_of(aim, needed, left / root, spent)
-                if cost[0] < best[0] or (cost[0] == best[0] and cost[1] < best[1]):
+                cost = cost_of(aim, left / root, spent)
+                if beats(cost, best) and not _is_among(spent, unsafe):
                     best, last, origin = cost, place, at * most + k
                 score = 2 * (left - prices.level * root) - prices.power * spent
-                if score >= lowest or made == 0:
+                if (score >= lowest and spent <= most_power) or made == 0:
                     tried[made, 0], tried[made, 1], tried[made, 2], tried[made, 3] = real, imaginary, spreads, noises
                     spare = left - prices.level * root
                     if aim.raising:

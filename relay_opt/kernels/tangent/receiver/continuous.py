@@ -45,12 +45,13 @@ def search(
         _align(model, phases, turns, z)
         hoped_before = hoped
         hoped, spent, price = moduli.best(model, turns, radii, aim, needed, z)
-        if phases and (number < 2 or (abs(found - hoped_before) > _SURPRISE * abs(found) and number < _ROUNDS // 2)):
-            lead = np.inf if number == 0 and not is_warm else -STEADY if is_warm else -1e-5
+        surprise = abs(found - hoped_before) / (abs(found) + 1e-300)
+        if phases and (number < 2 or surprise > _SURPRISE):
+            lead = -STEADY if is_warm else np.inf if number == 0 else -1e-5 if number < _USUAL_ROUNDS else -surprise
             hoped, spent, price = _choose(model, radii, zeros, phases, aim, needed, hoped, spent, price, lead, turns, z)
         is_met = not aim.raising and hoped > needed * (1 - 1e-7)
         if found == -np.inf:
-            found = amplitude.fit(link, z, model)
+            found = amplitude.judge(link, z, model, 0.0) if aim.raising else amplitude.fit(link, z, model)
             continue
         if is_met and _distance(model, last, z, price) < 10 * _ACCURACY * price * spent:
             bound = amplitude.certify(link, z, model)
@@ -69,14 +70,21 @@ def search(
             for i in range(relays if stride < 1 else 0):
                 old = math.sqrt(square(last[i]))
                 z[i] = turns[i] * (old + (0.5 if cut else stride) * (math.sqrt(square(z[i])) - old))
-            found = amplitude.fit(link, z, model) if number < _USUAL_ROUNDS else amplitude.judge(link, z, model, 0.0)
+            found = (
+                amplitude.fit(link, z, model)
+                if is_met and number < _USUAL_ROUNDS
+                else amplitude.judge(link, z, model, 0.0)
+            )
             if found - worth * amplitude.value(model, z)[1] >= before - model.numbers[DOUBT]:
+                stride = min(1.0, stride * (1 if cut else 1.3))
                 break
             stride = max(stride / 2, 0.2)
         else:
             if not is_met:
                 copy(last, z)
                 return amplitude.judge(link, z, model, 0.0), 1.0
+    else:
+        return found if aim.raising else 1.0, 1.0  # unsettled, so the search for networks should try
     return found, 1.0
 
 
@@ -141,7 +149,7 @@ def _choose(
     cost, start = _cost(aim, needed, found, power) + lead, z.copy()
     other, trial, left = turns.copy(), z.copy(), worths.copy()
     for _ in range(_PEAKS):
-        at = angles.take_peak(left)
+        at = angles.take_best(left, phases)
         if at < 0 or top - worths[at] > math.sqrt(square(signal)) * (math.pi / phases) ** 2 * 0.4 / relays:
             break
         is_new = lead == np.inf
