@@ -66,6 +66,11 @@ FIELDS = {
     "cascaded": Field("matrix", "In place of f and g: the product of both hops, relays by antennas. Never conjugated."),
     "cascaded_error_var": Field("powers", f"The variance of the error in each entry of cascaded: {EACH}.", "VAR"),
     "source_power_limit": Field("power", f"A cap on the source's transmit power, {_UNIT}.", "POWER"),
+    "patterns": Field("patterns", "One row a reading, with each element's state index, counting from 0."),
+    "powers_db": Field("levels", "Each pattern's power, in dB over any one unit. A null marks a lost reading."),
+    "gains": Field(
+        "vector", "In place of powers_db: each pattern's complex gain. Its level is 20 log10 of its modulus."
+    ),
     "delay": Field("frames", "How many frames pass between measuring the channels and using the weights.", "FRAMES"),
     "track": Field("switch", "Whether to adjust the margin after each frame, by whether it missed the target."),
     "margin_step_db": Field("step", "The step of that adjustment. By default 0.3 dB over the root of delay.", "DB"),

@@ -4,33 +4,21 @@ This only sorts fields into the library's arguments: the library validates their
 and so does the `[]` that MATLAB writes for an optional field without a value.
 """
 
-from collections.abc import Callable, Collection
-from typing import Any, NamedTuple
+from collections.abc import Collection
+from typing import Any
 
 import relay_opt
 from relay_opt.actual import ACTUAL_FIELDS, NODE_FIELDS
 from relay_opt.calls.highest_snr import with_shared_target
+from relay_opt.downlink import Downlink
+from relay_opt.downlink.problem import REFUSED_FIELDS
 from relay_opt.errors import InvalidInput, RelayOptError
-from relay_opt.inputs import limits, values
+from relay_opt.inputs import values
 from relay_opt.model.grid import INDEX_OF
 from relay_opt.options import MonteCarlo, Options
 from relay_opt.problem import Network, Problem, field_names
 
 Document = dict[str, Any]
-
-
-class Job(NamedTuple):
-    """What a route has a worker do. `check` refuses what `solve` would, without solving.
-
-    In a large body, a list of more than `most` entries is refused before parsing, as too many `of` something. `tally`
-    counts the designs in an answer by their method and status.
-    """
-
-    solve: Callable[[Any], Document]
-    check: Callable[[Any], object]
-    tally: Callable[[Document], dict[tuple[str, str], int]] = lambda answer: {(answer["method"], answer["status"]): 1}
-    most: int = limits.MAX_ELEMENTS
-    of: str = f"elements of a surface, and the limit of {limits.MAX_RELAYS} relays"
 
 
 _NETWORK = field_names(Network)
@@ -61,6 +49,7 @@ TWO_REAL_RELAYS = (
 DESIGN_FIELDS = frozenset((*_PROBLEM, *_OPTIONS))
 MAX_SNR_FIELDS = frozenset((*_NETWORK, "max_outage", "total_power_limit", *_OPTIONS))
 OUTAGE_FIELDS = frozenset((*_PROBLEM, "w", "monte_carlo", "seed", "time_limit_s"))
+DOWNLINK_FIELDS = frozenset((*field_names(Downlink), "method", "seed", "monte_carlo", "time_limit_s"))
 
 
 def design(document: Any) -> Document:
@@ -107,6 +96,41 @@ def check_outage(document: Any) -> None:
         audit.world(problem)
     except InvalidInput as error:
         raise _placed(error) from None
+
+
+def downlink(document: Any) -> Document:
+    """The precoder and weights that a request asks for."""
+    asked, options = read_downlink(document)
+    return with_indices(relay_opt.design_downlink(asked, **options).to_dict(), document)
+
+
+def check_downlink(document: Any) -> None:
+    """Refuse what `downlink` would refuse, without solving."""
+    asked, options = read_downlink(document)
+    relay_opt.check_downlink(asked, **options)
+
+
+def read_downlink(document: Any, *further: str) -> tuple[Downlink, Document]:
+    """The downlink in a request, and its other fields. The library gives the reason for each that it refuses."""
+    fields = read_fields(document, (*DOWNLINK_FIELDS, *REFUSED_FIELDS, *_OPTIONS, *further))
+    options = _take(fields, (*_OPTIONS, *further))
+    return Downlink.read(fields), options
+
+
+def is_downlink(document: Any) -> bool:
+    """Whether a batch's item is a downlink: it has `cascaded`, or no source's power and a matrix for `f`."""
+    if not isinstance(document, dict):
+        return False
+    receivers = document.get("receivers")
+    listed = receivers if isinstance(receivers, list) else [receivers]
+    if any(isinstance(each, dict) and each.get("cascaded") for each in listed):
+        return True
+    if document.get("source_power") is not None or document.get("subcarriers"):
+        return False
+    rows = f.get("re") if isinstance(f := document.get("f"), dict) else f
+    if not (isinstance(rows, list) and rows and isinstance(rows[0], list)):
+        return False
+    return isinstance(f, dict) or len(rows[0]) != 2 or not all(isinstance(part, int | float) for part in rows[0])
 
 
 def given_fields(document: Any, names: Collection[str]) -> Document:

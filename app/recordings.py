@@ -1,30 +1,29 @@
 """From the documents of POST /calibrate and POST /replay to their answers. Rows are read as for POST /design/many."""
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from relay_opt import recordings
 from relay_opt.errors import InvalidInput
-from relay_opt.recordings import calibration, replaying
+from relay_opt.recordings import replaying
 from relay_opt.recordings.request import CHANNELS, REFUSED
 
 from . import jobs, many
-from .jobs import Document, Job
+from .jobs import Document
 
-_LONGER = "the command line and Python take longer recordings"
+LONGER = "the command line and Python take longer recordings"
 
 
 def calibrate(document: Any) -> Document:
     """The fields that a recording calls for."""
-    return recordings.calibrate(**_read(document), workers=1).to_dict()  # the server has a worker for each core
+    return recordings.calibrate(**read(document), workers=1).to_dict()  # the server has a worker for each core
 
 
 def replay(document: Any) -> Document:
     """The summary, and lists with one item a row. NaN stands for null, as `documents.encode` takes it."""
-    run = recordings.replay(**_read(document), workers=1)
+    run = recordings.replay(**read(document), workers=1)
     solved, rows = (run.status == "solved").tolist(), run.columns()
     rows["w"] = run.w.view(float).reshape(len(solved), -1, 2)
     lists = {name: column if column.ndim == 1 else many.if_solved(column, solved) for name, column in rows.items()}
@@ -47,7 +46,7 @@ def _has_gap(item: Any) -> bool:
     return item is None or (type(item) is float and math.isnan(item))
 
 
-def _read(document: Any) -> Document:
+def read(document: Any) -> Document:
     """The library refuses by name each field that the route does not take."""
     fields = jobs.read_fields(document, (*replaying.FIELDS, *REFUSED))
     for name in CHANNELS:
@@ -55,12 +54,5 @@ def _read(document: Any) -> Document:
             gains = fields[name] = read_recording(fields[name], name)
             if isinstance(gains, np.ndarray) and (len(gains) > many.MAX_ROWS or gains.size > many.MAX_ENTRIES):
                 limits = f"{many.MAX_ROWS} frames, or of {many.MAX_ENTRIES} frames times relays"
-                raise InvalidInput(name, f"is past the limit of {limits}; {_LONGER}")
+                raise InvalidInput(name, f"is past the limit of {limits}; {LONGER}")
     return fields
-
-
-def _job(solve: Callable[[Any], Document], plan: Callable[[Document], object]) -> Job:
-    return Job(solve, lambda document: plan(_read(document)), lambda _: {}, many.MAX_ROWS, f"frames; {_LONGER}")
-
-
-JOBS = {"calibrate": _job(calibrate, calibration.plan), "replay": _job(replay, replaying.plan)}

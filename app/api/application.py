@@ -21,7 +21,8 @@ that keep Pr{SNR ≤ target} at or below `max_outage`. All powers share one line
 A null counts as an absent field.
 
 Send `"method": "tangent"` for weights that are proven safe at nearly the least power. Channels from measurement or
-ray tracing obey y = gᵀx + v, and need `"g_convention": "transpose"`.
+ray tracing obey y = gᵀx + v, and need `"g_convention": "transpose"`. Raw pilot estimates need
+`"estimates": "least_squares"`.
 """
 
 

@@ -15,8 +15,10 @@ from relay_opt.model import estimates
 from relay_opt.model.hops import G_CONVENTIONS
 from relay_opt.options import ESTIMATORS, MonteCarlo, Options
 from relay_opt.problem import field_names, from_db
+from relay_opt.readings.request import MAX_READINGS
+from relay_opt.recordings import calibration, replaying
 
-from .. import downlink, jobs, many
+from .. import jobs, many, readings
 from ..fields import FIELDS
 
 
@@ -24,7 +26,7 @@ def _one_of(names: Collection[str]) -> Any:
     return Annotated[str, Field(json_schema_extra={"enum": list(names)})]
 
 
-def _some(item: Any, most: int | None = limits.MAX_RELAYS) -> Any:
+def _some(item: Any, most: int | None = limits.MAX_ELEMENTS) -> Any:
     return Annotated[list[item], Field(min_length=1, max_length=most)]
 
 
@@ -82,15 +84,20 @@ _DEFAULTS: dict[str, Any] = {
     for record in (relay_opt.Problem, Options, MonteCarlo)
     for item in dataclasses.fields(record)
     if item.init
-} | {"method": "m4", "fallback": []}
+} | {"fallback": []}
 
 
-def model_of(title: str, meaning: str, names: Collection[str], required: Collection[str] = (), **own: Any) -> Any:
-    """A model of the fields in `names`. `own` gives the type and the meaning of any that differ from the table's."""
+def model_of(
+    title: str, meaning: str, names: Collection[str], required: Collection[str] = (), usual: Any = "m4", **own: Any
+) -> Any:
+    """A model of the fields in `names`. `own` gives the type and the meaning of any that differ from the table's.
+
+    `usual` is the default method.
+    """
     fields: dict[str, Any] = {}
     for name in sorted(names, key=list(FIELDS).index):
         kind, text = own.get(name) or (TYPES[FIELDS[name].kind], FIELDS[name].meaning)
-        default = ... if name in required else _DEFAULTS.get(name)
+        default = ... if name in required else usual if name == "method" else _DEFAULTS.get(name)
         fields[name] = (kind | None if default is None else kind, Field(default, description=text))
     return create_model(title, __base__=_Closed, __doc__=meaning, **fields)
 
@@ -143,23 +150,78 @@ OutageRequest = model_of(
 )
 
 
-def by_row(name: str) -> tuple[Any, str]:
+def _with_nulls(kind: Any, most: int) -> Any:
+    """A list in which a null fails its row, or in a recording marks a gap."""
+    return _some(kind | None, most)
+
+
+_NULLABLE = float | None
+_GAPPED_ENTRY = _ENTRY | Annotated[list[_NULLABLE], Field(min_length=2, max_length=2)]
+_GAPPED_ENTRY |= _parts("GappedParts", "A complex number by its parts. A null marks a gap.", _NULLABLE)
+_GAPPED_LIST = _with_nulls(float, many.MAX_ROWS)
+_GAPPED_LISTS = _parts("GappedLists", "Complex numbers by their parts. A null marks a gap.", _GAPPED_LIST)
+_GAPPED_ROW = _with_nulls(_GAPPED_ENTRY, limits.MAX_RELAYS) | _GAPPED_LISTS
+_GAPPED_ROWS = _with_nulls(_GAPPED_ROW, many.MAX_ROWS) | _parts(
+    "GappedRows",
+    "Rows of complex numbers by their parts. A null marks a gap.",
+    _with_nulls(_GAPPED_LIST, many.MAX_ROWS),
+)
+_DIRECT_BY_ROW = _with_nulls(_GAPPED_ENTRY, many.MAX_ROWS) | _GAPPED_LISTS
+
+
+def _by_row(name: str) -> tuple[Any, str]:
     """The type and the meaning of a field that may differ between rows."""
     kind, meaning = TYPES[FIELDS[name].kind], FIELDS[name].meaning
     if name in ("f", "g"):
-        return _some(_VECTOR, many.MAX_ROWS) | _MATRIX_PARTS | _VECTOR, f"{meaning} One row a channel, or one for all."
+        return _GAPPED_ROWS | kind, f"{meaning} One row a channel, or one for all."
     if REAL_FIELDS.get(name):
-        return kind | _some(_some(_POWER_OR_ZERO | None), many.MAX_ROWS), f"{meaning} Or a list of those lists by row."
-    each = _ENTRY if name == "direct" else _POWER_OR_ZERO if name == "direct_error_var" else kind
-    return kind | _some(each, many.MAX_ROWS), f"{meaning} Or a list with one a row."
+        rows = _some(_with_nulls(float, limits.MAX_RELAYS), many.MAX_ROWS)
+        return kind | rows, f"{meaning} Or a list of those lists by row."
+    return kind | (_DIRECT_BY_ROW if name == "direct" else _GAPPED_LIST), f"{meaning} Or a list with one a row."
 
 
+_OF_A_LINK = ("f", "g", "relay_noise_var", "receiver_noise_var", "source_power", "max_outage")
 ManyRequest = model_of(
     "ManyRequest",
     "Single links that differ in their channels, or in other numbers.",
     many.FIELDS,
-    ["f", "g", "relay_noise_var"],
-    **{name: by_row(name) for name in ("f", "g", "direct", *REAL_FIELDS)},
+    _OF_A_LINK,
+    **{name: _by_row(name) for name in ("f", "g", "direct", *REAL_FIELDS)},
+)
+
+_IN_A_RECORDING: dict[str, Any] = {
+    "f": (_GAPPED_ROWS, "The channels from the source to the relays, one row a frame. A null marks a gap."),
+    "g": (_GAPPED_ROWS, "The channels from the relays to the receiver, in the same frames."),
+    "direct": (_DIRECT_BY_ROW, "The gain that passes no relay, in each frame. It is never conjugated."),
+    "method": (_METHOD, "The method for each frame's design."),
+    "time_limit_s": (TYPES["seconds"], "For the whole recording, in seconds. The server's own limit caps it."),
+}
+CalibrateRequest = model_of(
+    "CalibrateRequest",
+    "A recording, and its goal.",
+    calibration.FIELDS,
+    (*_OF_A_LINK, "delay"),
+    "tangent",
+    **_IN_A_RECORDING,
+)
+ReplayRequest = model_of(
+    "ReplayRequest",
+    "A recording, its goal, and the fields that POST /calibrate found.",
+    replaying.FIELDS,
+    (*_OF_A_LINK, "delay", "f_error_var", "g_error_var"),
+    "tangent",
+    **_IN_A_RECORDING,
+)
+_INDEX: Any = Annotated[int, Field(ge=0, lt=limits.MAX_STATES)]
+ReadingsRequest = model_of(
+    "ReadingsRequest",
+    "Patterns that were set on a surface, with either the power or the complex gain that each read.",
+    readings.FIELDS,
+    ["patterns", "max_outage"],
+    patterns=(_some(_some(_INDEX, limits.MAX_ELEMENTS), MAX_READINGS), FIELDS["patterns"].meaning),
+    powers_db=(_with_nulls(float, MAX_READINGS), FIELDS["powers_db"].meaning),
+    gains=(_with_nulls(_ENTRY, MAX_READINGS) | _MATRIX_PARTS | _VECTOR, FIELDS["gains"].meaning),
+    max_outage=(TYPES["outage"], "The chance that the best pattern's next reading is below its promise; at most 0.5."),
 )
 
 
@@ -173,7 +235,7 @@ _IN_A_DOWNLINK: dict[str, Any] = {
 
 
 def _of_downlink(title: str, meaning: str, names: Collection[str], *required: str, **own: Any) -> Any:
-    return model_of(f"Downlink{title}", meaning, names, required, **_IN_A_DOWNLINK, **own)
+    return model_of(f"Downlink{title}", meaning, names, required, "tangent", **_IN_A_DOWNLINK, **own)
 
 
 _DOWNLINK_RECEIVER = _of_downlink("Receiver", "One receiver, with g or cascaded.", field_names(DownlinkReceiver))
@@ -190,7 +252,7 @@ _DOWNLINK_AUDIT = _of_downlink(
 DownlinkRequest = _of_downlink(
     "Request",
     "A source with several antennas, and its receivers. A limit on the relays, or a grid of gains, must bound w.",
-    downlink.FIELDS,
+    jobs.DOWNLINK_FIELDS,
     "receivers",
     receivers=(
         _some(_DOWNLINK_RECEIVER, problem.MAX_RECEIVERS) | _DOWNLINK_RECEIVER,
@@ -198,8 +260,6 @@ DownlinkRequest = _of_downlink(
     ),
     monte_carlo=(_DOWNLINK_AUDIT, FIELDS["monte_carlo"].meaning),
 )
-DownlinkRequest.model_fields["method"].default = "tangent"
-DownlinkRequest.model_rebuild(force=True)
 
 
 class BatchRequest(_Closed):
@@ -211,6 +271,3 @@ class BatchRequest(_Closed):
     """For the whole batch, in seconds. The server's own limit caps it."""
     partial: bool = False
     """At the batch's time limit, answer 200 with what is done, and an error item for each of the rest."""
-
-
-BODIES = (DesignRequest, MaxSnrRequest, OutageRequest, ManyRequest, BatchRequest)

@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from relay_opt.result import Engine, Guarantee, Status
 
@@ -236,6 +236,125 @@ class Designs(_Described):
     """With `relay_gains`: for each relay, the place of its gain in that list, from 0."""
     state_index: list[list[int] | None] | None = None
     """With `relay_states`: for each relay, the place of its state in its list, from 0."""
+
+
+class RecordedOutage(_Described):
+    """The share of the served frames that missed the target, with an interval that allows for runs of misses."""
+
+    estimate: float
+    """`missed` over `served`."""
+    ci_low: float
+    """The lower end of the interval."""
+    ci_high: float
+    """The upper end of the interval."""
+    confidence: float
+    """About how often such an interval covers the long-run outage: 0.95."""
+    samples: int
+    """The number of served frames."""
+    estimator: Literal["blocks"]
+    """The interval's width comes from how much blocks of frames differ."""
+
+
+class _Summary(_Described):
+    message: str
+    """What happened, and what to try if that is not good enough."""
+    method: str
+    """The method of the designs."""
+    g_convention: str
+    """The convention that was used. A recording cannot reveal a wrong one."""
+    frames: int
+    """The number of pairs of frames, `delay` apart, in which neither is a gap."""
+    lost: int
+    """The number of other pairs."""
+    served: int
+    """How many of `frames` had a design."""
+    missed: int
+    """How many of those designs gave an SNR at or below the target."""
+    outage: RecordedOutage | None
+    """Null if no frame was served."""
+    median_power_db: float | None
+    """The median of the served frames' total relay power, in dB over one power unit. Null if there is none."""
+
+
+class Fitted(_Described):
+    """Fields of a design request."""
+
+    f_ageing: list[Pair]
+    """For each relay, the factor that predicts f at the time of use."""
+    g_ageing: list[Pair]
+    """Likewise for g."""
+    direct_ageing: Pair | None = None
+    """Likewise for the direct path. Only if the recording has one."""
+    f_error_var: list[float]
+    """For each relay, the mean squared error of that prediction of f."""
+    g_error_var: list[float]
+    """Likewise for g."""
+    direct_error_var: float | None = None
+    """Likewise for the direct path. Only if the recording has one."""
+    snr_margin_db: float
+    """The least margin at and above which the recording's outage is at most `max_outage`."""
+
+
+class Calibration(_Summary):
+    """What to add to each request. The counts are those of the same recording, replayed with these fields."""
+
+    fields: Fitted
+    """Add them to each request, with this `method`."""
+    margin_step_db: float
+    """After each frame's outcome: margin = max(0, margin + margin_step_db * (missed - max_outage))."""
+
+
+def _indices(field: str) -> Any:
+    return Field(None, description=f"With `{field}`: each row's indices, as POST /design gives them.")
+
+
+class Replay(_Summary):
+    """Row t of each list was designed from frame t, and judged on frame t + `delay`. Unless `solved`, it is null."""
+
+    snr_target_db: float
+    """The target that each frame was judged by, without the margin."""
+    max_outage: float
+    """The outage that is allowed."""
+    last_margin_db: float
+    """The margin after the last outcome, from which to go on."""
+    margin_step_db: float | None
+    """The tracker's step. Null without `track`."""
+    status: list[Status | Literal["gap", "error"]]
+    """The status that POST /design gives the row, `gap` for a lost pair, or `error`."""
+    missed_target: list[bool]
+    """Whether the row was served, and missed the target."""
+    snr_db: list[float | None]
+    """The SNR that the row's weights gave on the later frame. Also null if no signal at all arrived."""
+    snr_margin_db: list[float | None]
+    """The margin that the row was designed with."""
+    power: list[float | None]
+    """The relays' total mean transmit power, as the design predicts it, in the linear power unit."""
+    w: list[list[Pair] | None]
+    """Each row's weights."""
+    errors: list[FailedRow]
+    """One item for each row whose status is `error`."""
+    phase_index: list[list[int] | None] | None = _indices("phase_bits")
+    gain_index: list[list[int] | None] | None = _indices("relay_gains")
+    state_index: list[list[int] | None] | None = _indices("relay_states")
+
+
+class Readings(_Described):
+    """A surface's best pattern. Levels are in dB, in the unit of the readings."""
+
+    state_index: list[int]
+    """Each element's state, counting from 0."""
+    expected_db: float
+    """The level that this pattern should read."""
+    promised_db: float
+    """The level that its next reading stays above, but for a chance of `max_outage`. It is measured, not proven."""
+    error_db: float
+    """The median error on readings that were left out of the fit."""
+    message: str
+    """An account of the fit, and of whatever limits it."""
+    relay_of_element: list[int]
+    """For each element, the relay of `fields` that stands for it, or -1 if it never changed."""
+    fields: dict[str, Any]
+    """A design request's channels, errors and grid, in which an SNR in dB is a reading in dB."""
 
 
 class Method(_Described):

@@ -1,6 +1,8 @@
 """The routes. Those that compute take the raw request, since the workers parse and validate it."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import PlainTextResponse, RedirectResponse
@@ -8,63 +10,30 @@ from fastapi.responses import PlainTextResponse, RedirectResponse
 import relay_opt
 
 from .. import examples
+from ..calls import CALLS
 from ..workers.dispatch import Dispatcher
-from . import downlink, metrics, recordings, request_schemas, response_schemas, responses
+from . import metrics, request_schemas, response_schemas, responses
 from .intake import Intake
 from .openapi import NOT_READY, computing
 
-BODIES = (*request_schemas.BODIES, *downlink.BODIES, *recordings.BODIES)
+BODIES = (request_schemas.BatchRequest, *(getattr(request_schemas, call.request) for call in CALLS.values()))
+_BATCH = "Many designs, spread over the workers and returned in order. A bad item fails alone."
 
 
 def add_computing_routes(app: FastAPI, intake: Intake, dispatcher: Dispatcher) -> None:
     """The routes that need a worker, and the API key if there is one."""
 
-    @app.post(
-        "/design",
-        **computing(
-            request_schemas.DesignRequest, response_schemas.Design, {"One link": examples.DESIGN} | examples.NETWORKS
-        ),
-    )
-    async def design(request: Request) -> Response:
-        """The relay weights of least total power for which Pr{SNR ≤ target} ≤ `max_outage`.
+    def add(name: str, route: str, about: str, solve: Callable[..., Any], described: dict[str, Any]) -> None:
+        async def endpoint(request: Request) -> Response:
+            return await intake.respond(request, solve)
 
-        `solved`, `infeasible` and `no_beamformer` are all HTTP 200: read `status` before using `w`.
-        """
-        return await intake.respond(request, partial(dispatcher.answer, "design"))
+        app.post(route, name=name, description=about, **described)(endpoint)
 
-    @app.post(
-        "/design/max-snr",
-        **computing(
-            request_schemas.MaxSnrRequest, response_schemas.MaxSnrDesign, {"Within a budget": examples.MAX_SNR}
-        ),
-    )
-    async def highest_snr(request: Request) -> Response:
-        """The highest SNR target that can be met within the power limits, to 0.01 dB, with its design."""
-        return await intake.respond(request, partial(dispatcher.answer, "max_snr"))
-
-    @app.post(
-        "/design/batch",
-        **computing(request_schemas.BatchRequest, response_schemas.Batch, {"Two requests": examples.BATCH}),
-    )
-    async def design_batch(request: Request) -> Response:
-        """Many designs, spread over the workers and returned in order. A bad item fails alone."""
-        return await intake.respond(request, dispatcher.answer_batch)
-
-    @app.post("/design/many", **computing(request_schemas.ManyRequest, response_schemas.Designs, examples.MANY))
-    async def design_many(request: Request) -> Response:
-        """One design for each row of `f` and `g`, far faster than a batch. A bad row fails alone."""
-        return await intake.respond(request, partial(dispatcher.answer, "many"))
-
-    @app.post(
-        "/outage",
-        **computing(request_schemas.OutageRequest, response_schemas.Outage, {"Given weights": examples.OUTAGE}),
-    )
-    async def outage(request: Request) -> Response:
-        """The Monte Carlo outage of any `w`, with a confidence interval."""
-        return await intake.respond(request, partial(dispatcher.answer, "outage"))
-
-    downlink.add_routes(app, intake, dispatcher)
-    recordings.add_routes(app, intake, dispatcher)
+    for name, call in CALLS.items():
+        schemas = getattr(request_schemas, call.request), getattr(response_schemas, call.answer)
+        add(name, call.route, call.about, partial(dispatcher.answer, name), computing(*schemas, call.examples))
+    batch = computing(request_schemas.BatchRequest, response_schemas.Batch, {"Two requests": examples.BATCH})
+    add("design_batch", "/design/batch", _BATCH, dispatcher.answer_batch, batch)
 
 
 def add_information_routes(app: FastAPI, dispatcher: Dispatcher, meters: metrics.Metrics) -> None:

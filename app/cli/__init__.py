@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
-from . import design, downlink, exits, recordings, serve, study
+from . import design, downlink, exits, readings, recordings, serve, study
 from .notices import Notices
 
 
@@ -25,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = _Parser(prog="relay-opt", description="Least-power relay beamforming under an outage constraint.")
     parser.add_argument("--version", action="version", version=f"relay-opt {version('relay-opt')}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in (serve, design, downlink, recordings, study):
+    for command in (serve, design, downlink, recordings, readings, study):
         command.register(subparsers)
     args = parser.parse_args(argv)
     notices = Notices(lambda: args.run is not serve.run)  # the server has a log of its own

@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from . import exits
@@ -34,12 +35,16 @@ def add(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     group.add_argument(
         "--relay-axis", type=int, metavar="N", help="the relays' axis, from 0; all other axes are realisations"
     )
-    group.add_argument(
-        "--parts-axis", type=int, metavar="N", help="the axis, of length 2, that holds the real and the imaginary part"
-    )
-    for name, (choices, text) in _HINTS.items():
-        group.add_argument(exits.flag_for(name), choices=choices, help=text)
+    add_hints(group, _HINTS)
     return group
+
+
+def add_hints(group: "argparse._ArgumentGroup", names: Iterable[str]) -> None:
+    """Add `--parts-axis`, and some of the other flags that settle an ambiguous file."""
+    text = "the axis, of length 2, that holds the real and the imaginary part"
+    group.add_argument("--parts-axis", type=int, metavar="N", help=text)
+    for name in names:
+        group.add_argument(exits.flag_for(name), choices=_HINTS[name][0], help=_HINTS[name][1])
 
 
 def read(args: argparse.Namespace, relays: int | None) -> "dict[str, Channels]":

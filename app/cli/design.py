@@ -1,11 +1,10 @@
 """`relay-opt design`: the JSON of POST /design, one line for each channel realisation."""
 
 import argparse
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import channel_flags, exits, request_flags
+from . import channel_flags, exits, request_flags, running
 
 if TYPE_CHECKING:
     from relay_opt.files.channels import Channels
@@ -43,39 +42,33 @@ def run(args: argparse.Namespace) -> int:
     if args.request is None and (args.f is None or args.g is None):
         raise exits.Failure("give REQUEST.json, or both --f FILE and --g FILE; see relay-opt design --help")
 
-    from ..workers.template import ONE_THREAD
+    with running.explained(lambda error: request_flags.explain(error, args)):
+        return _run(args)
 
-    os.environ.update(ONE_THREAD)  # as in the service's workers, so that both give the same numbers
 
-    from relay_opt.errors import InvalidInput, RelayOptError
-
+def _run(args: argparse.Namespace) -> int:
     from .. import jobs
     from . import output
 
-    output.check(args)
+    running.check_outputs(args, (args.request, args.f, args.g, args.f_error_cov, args.g_error_cov))
     request = _with_goal(request_flags.read(args, ["total_power_limit"]), args)
     hops = channel_flags.read(args, args.relays)
     if args.band or "subcarriers" in request:
         request, hops = _as_band(request, hops), {}
     rows = max((len(channels.gains) for channels in hops.values()), default=1)
     solve, check = (jobs.max_snr, jobs.check_max_snr) if args.max_snr else (jobs.design, jobs.check_design)
-    try:
-        first = {hop: each.gains[0] if rows == 1 else [0j] * each.gains.shape[1] for hop, each in hops.items()}
-        relays = check(request | first).relays
-        channel_flags.note_convention(args, request.get("g_convention"))
-        if jobs.may_be_one_relay(request | first):
-            exits.say(f"note: {jobs.TWO_REAL_RELAYS}")
-        with output.opened(args.out, rows, relays) as sink:
-            if rows > 1:
-                from .rows import design_rows
+    first = {hop: each.gains[0] if rows == 1 else [0j] * each.gains.shape[1] for hop, each in hops.items()}
+    relays = check(request | first).relays
+    channel_flags.note_convention(args, request.get("g_convention"))
+    if jobs.may_be_one_relay(request | first):
+        exits.say(f"note: {jobs.TWO_REAL_RELAYS}")
+    with output.opened(args.out, rows, relays) as sink:
+        if rows > 1:
+            from .rows import design_rows
 
-                return design_rows(solve, request, hops, sink, args.out)
-            answer = solve(request | first)
-            sink.add(answer)
-    except InvalidInput as error:
-        raise exits.Failure(request_flags.explain(error, args)) from None
-    except RelayOptError as error:
-        raise exits.Failure(str(error), exits.FAILED) from None
+            return design_rows(solve, request, hops, sink, args.out)
+        answer = solve(request | first)
+        sink.add(answer)
     if args.out and answer["status"] != "solved":
         exits.say(f"{answer['status']}: {answer['message']}")
     return exits.BY_STATUS[answer["status"]]

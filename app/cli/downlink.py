@@ -2,13 +2,11 @@
 
 import argparse
 import dataclasses
-import os
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..fields import FIELDS
-from . import channel_flags, exits, request_flags
+from . import channel_flags, exits, request_flags, running
 
 if TYPE_CHECKING:
     from relay_opt.files.channels import Channels
@@ -59,10 +57,7 @@ def register(subparsers: Any) -> None:
         files.add_argument(
             f"--{name}", dest=f"{name}_files", action="append", default=[], metavar="FILE[:name]", help=text
         )
-    files.add_argument("--parts-axis", type=int, metavar="N", help="the axis that holds the real and imaginary part")
-    for name in _HINTS:
-        choices, text = channel_flags._HINTS[name]
-        files.add_argument(exits.flag_for(name), choices=choices, help=text)
+    channel_flags.add_hints(files, _HINTS)
     fields = parser.add_argument_group("request fields", "each overrides the same field of REQUEST.json")
     request_flags.add_fields(fields, _FLAGGED)
     fields.add_argument("--method", metavar="NAME", help="tangent, which is the only method for a downlink.")
@@ -77,27 +72,18 @@ def run(args: argparse.Namespace) -> int:
     if len(args.f_files) > 1:
         raise exits.Failure("--f was given twice; all receivers share one first hop")
 
-    from ..workers.template import ONE_THREAD
+    with running.explained(lambda error: _explain(error, args)):
+        from .. import jobs
 
-    os.environ.update(ONE_THREAD)  # as in the service's workers, so that both give the same numbers
-
-    from relay_opt.errors import InvalidInput, RelayOptError
-
-    from .. import documents, downlink
-
-    _check_out(args)
-    try:
+        running.check_outputs(
+            args, (args.request, *(each for name in _FILES for each in getattr(args, f"{name}_files")))
+        )
         request = _with_files(request_flags.read(args, _OWN_FIELDS), args)
-        shape = downlink.read(request)[0].system.f.shape
+        shape = jobs.read_downlink(request)[0].system.f.shape
         channel_flags.note_convention(argparse.Namespace(g=args.g_files or None), request.get("g_convention"))
-        answer = downlink.design(request)
-    except InvalidInput as error:
-        raise exits.Failure(_explain(error, args)) from None
-    except RelayOptError as error:
-        raise exits.Failure(str(error), exits.FAILED) from None
+        answer = jobs.downlink(request)
     if args.out is None:
-        sys.stdout.buffer.write(documents.encode(answer) + b"\n")
-        sys.stdout.buffer.flush()
+        running.print_json(answer)
     else:
         _write(args.out, answer, shape)
         if answer["status"] != "solved":
@@ -112,16 +98,6 @@ def _explain(error: Any, args: argparse.Namespace) -> str:
     if from_file or (name in FIELDS and hasattr(args, name) and args.request is None):
         return f"{error} (see {exits.flag_for(name)})"
     return request_flags.explain(error, args)
-
-
-def _check_out(args: argparse.Namespace) -> None:
-    from . import output
-
-    unused = dict.fromkeys(("g", "f_error_cov", "g_error_cov"))
-    for source in (None, *(each for name in _FILES for each in getattr(args, f"{name}_files"))):
-        output.check(argparse.Namespace(out=args.out, request=args.request, f=source, **unused))
-    if args.out and not os.access(args.out.parent, os.W_OK):
-        raise exits.Failure(f"--out {args.out}: its folder cannot be written")
 
 
 def _with_files(request: Document, args: argparse.Namespace) -> Document:
@@ -209,14 +185,11 @@ def _write(out: Path, answer: Document, shape: tuple[int, ...]) -> None:
     from .. import documents
 
     suffix = out.suffix.lower()
-    try:
-        with results.replacing(out) as file:
-            if suffix == ".jsonl":
-                file.write(documents.encode(answer) + b"\n")
-            else:
-                results.WRITERS[suffix](file, _columns(answer, shape, flat=suffix == ".csv"))
-    except OSError as error:
-        raise exits.Failure(f"--out {out}: cannot be written ({error.strerror})", exits.FAILED) from None
+    with running.written("--out", out) as file:
+        if suffix == ".jsonl":
+            file.write(documents.encode(answer) + b"\n")
+        else:
+            results.WRITERS[suffix](file, _columns(answer, shape, flat=suffix == ".csv"))
 
 
 def _columns(answer: Document, shape: tuple[int, ...], flat: bool) -> "Columns":

@@ -1,8 +1,6 @@
 """Where the answers of `relay-opt design` go: to standard output as JSON lines, or into the file that `--out` names."""
 
-import argparse
 import math
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,12 +10,12 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_opt import METHODS, Designs, TimeLimitExceeded
+from relay_opt import METHODS, Designs
 from relay_opt.files import results
 from relay_opt.model.grid import INDEX_OF
 
 from .. import documents
-from . import exits
+from . import running
 
 Answer = dict[str, Any]
 
@@ -129,40 +127,15 @@ def _cause(error: Answer) -> str:
     return error["detail"] if isinstance(error["detail"], str) else error["detail"][0]["msg"]
 
 
-def check(args: argparse.Namespace) -> None:
-    """Refuse an `--out` that cannot be written, or that would replace an input, before any work is done."""
-    from relay_opt.files.channels import split_source
-
-    out: Path | None = args.out
-    if out is None:
-        return
-    if out.suffix.lower() not in results.WRITERS:
-        raise exits.Failure(f"--out {out}: must end in {', '.join(results.WRITERS)}")
-    if not os.path.isdir(out.parent):
-        raise exits.Failure(f"--out {out}: its folder does not exist")
-    if os.path.exists(out):
-        if not out.is_file():
-            raise exits.Failure(f"--out {out}: is not a regular file")
-        for source in filter(None, (args.request, args.f, args.g, args.f_error_cov, args.g_error_cov)):
-            if os.path.exists(path := split_source(source)[0]) and out.samefile(path):
-                raise exits.Failure(f"--out {out}: is also an input, which would be lost; choose another name")
-
-
 @contextmanager
 def opened(out: Path | None, rows: int, relays: int) -> Iterator[Lines | Table]:
     """What takes each row's answer in turn. A file appears only if the block ends without an error."""
     if out is None:
         yield Lines(sys.stdout.buffer, flush=True)
         return
-    try:
-        with results.replacing(out) as file:
-            if out.suffix.lower() == ".jsonl":
-                yield Lines(file)
-            else:
-                table = Table(rows, relays)
-                yield table
-                results.WRITERS[out.suffix.lower()](file, table.columns())
-    except TimeLimitExceeded:  # which is an OSError too
-        raise
-    except OSError as error:
-        raise exits.Failure(f"--out {out}: cannot be written ({error.strerror})", exits.FAILED) from None
+    with running.written("--out", out) as file:
+        if out.suffix.lower() == ".jsonl":
+            yield Lines(file)
+        else:
+            yield (table := Table(rows, relays))
+            results.WRITERS[out.suffix.lower()](file, table.columns())

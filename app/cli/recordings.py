@@ -1,16 +1,12 @@
 """`relay-opt calibrate` and `relay-opt replay`."""
 
 import argparse
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
-from importlib.util import find_spec
+from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any
 
 from ..fields import FIELDS
-from . import channel_flags, exits, request_flags
+from . import channel_flags, exits, request_flags, running
 
 if TYPE_CHECKING:
     from relay_opt.files.channels import Channels
@@ -28,7 +24,6 @@ _FITTED = (
 )
 _TRACKING = ("track", "margin_step_db")
 _FOR_DESIGN_ONLY = ("monte_carlo", "include_matrix")
-_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def register(subparsers: Any) -> None:
@@ -83,11 +78,11 @@ def calibrate(args: argparse.Namespace) -> int:
             if given := [name for name in names if request.pop(name, None) is not None]:
                 exits.say(f"note: {remark}: the request's {', '.join(given)}")
         fields = _with_recording(request, args)
-        with _progress(None, " designs") as bar:
+        with running.progress(None, " designs") as bar:
             fit = recordings.calibrate(**fields, progress=bar.update)
     recorded = {"delay", "direct", *(hop for hop in "fg" if getattr(args, hop) is None)}
     kept = {name: value for name, value in request.items() if name not in recorded}
-    _print(kept | {"method": fit.method} | fit.to_dict()["fields"])
+    running.print_json(kept | {"method": fit.method} | fit.to_dict()["fields"])
     exits.say(f"{fit.message} To track the margin, use steps of {fit.margin_step_db:.3g} dB.")
     return exits.SOLVED
 
@@ -98,42 +93,31 @@ def replay(args: argparse.Namespace) -> int:
         from relay_opt import recordings
         from relay_opt.files import results
 
-        _check_outputs(args)
+        running.check_outputs(args, (args.request, args.f, args.g, args.direct))
         fields = _with_recording(request_flags.read(args, ("delay", *_TRACKING)), args)
-        with _progress(recordings.replaying.plan(fields)[0].recording.pairs, " frames") as bar:
+        with running.progress(recordings.replaying.plan(fields)[0].recording.pairs, " frames") as bar:
             run = recordings.replay(**fields, progress=bar.update)
     if args.out:
-        with _written("--out", args.out) as file:
+        with running.written("--out", args.out) as file:
             results.WRITERS[args.out.suffix.lower()](file, run.columns())
     if args.plot:
         from relay_opt.recordings.plot import figure
 
-        with _written("--plot", args.plot) as file:
-            figure(run).savefig(file, format=args.plot.suffix.lower()[1:])
-    _print(run.to_dict())
+        running.save_plot(figure(run), args.plot)
+    running.print_json(run.to_dict())
     exits.say(run.message)
     return exits.FAILED if run.errors else exits.SOLVED if run.served else exits.NOT_SOLVED
 
 
-@contextmanager
-def _explained(args: argparse.Namespace) -> Iterator[None]:
-    """Turn the library's errors into the command's."""
+def _explained(args: argparse.Namespace) -> AbstractContextManager[None]:
     if args.request is None and (args.f is None or args.g is None):
         raise exits.Failure("give the recording as --f FILE and --g FILE; see --help")
 
-    from ..workers.template import ONE_THREAD
-
-    os.environ.update(ONE_THREAD)  # as in the service's workers, so that both give the same numbers
-
-    from relay_opt.errors import InvalidInput, RelayOptError
-
-    try:
-        yield
-    except InvalidInput as error:
+    def explain(error: Any) -> str:
         lacks_delay = error.path == ("delay",) and error.cause == "is required"
-        raise exits.Failure(f"{error} (see --delay)" if lacks_delay else request_flags.explain(error, args)) from None
-    except RelayOptError as error:
-        raise exits.Failure(str(error), exits.FAILED) from None
+        return f"{error} (see --delay)" if lacks_delay else request_flags.explain(error, args)
+
+    return running.explained(explain)
 
 
 def _with_recording(request: Document, args: argparse.Namespace) -> Document:
@@ -173,48 +157,3 @@ def _direct(args: argparse.Namespace) -> "Channels":
     for note in channels.notes:
         exits.say(f"note: --direct {args.direct}: {note}")
     return channels
-
-
-def _check_outputs(args: argparse.Namespace) -> None:
-    """Refuse a file that cannot be written, or that would replace an input, before any work is done."""
-    from relay_opt.files.channels import split_source
-
-    from . import output
-
-    output.check(args)
-    if args.out and args.direct and os.path.realpath(split_source(args.direct)[0]) == os.path.realpath(args.out):
-        raise exits.Failure(f"--out {args.out}: is also an input, which would be lost; choose another name")
-    for flag, path in (("--out", args.out), ("--plot", args.plot)):
-        if path and path.parent.is_dir() and not os.access(path.parent, os.W_OK):
-            raise exits.Failure(f"{flag} {path}: its folder cannot be written")
-    if args.plot is None:
-        return
-    if args.plot.suffix.lower() not in _PLOT_SUFFIXES:
-        raise exits.Failure(f"--plot {args.plot}: must end in {', '.join(_PLOT_SUFFIXES)}")
-    if not args.plot.parent.is_dir() or (args.plot.exists() and not args.plot.is_file()):
-        raise exits.Failure(f"--plot {args.plot}: must name a regular file, in a folder that exists")
-    if find_spec("matplotlib") is None:
-        raise exits.Failure("--plot needs matplotlib; install relay-opt[plot]")
-
-
-@contextmanager
-def _written(flag: str, path: Path) -> Iterator[IO[bytes]]:
-    from relay_opt.files import results
-
-    try:
-        with results.replacing(path) as file:
-            yield file
-    except OSError as error:
-        raise exits.Failure(f"{flag} {path}: cannot be written ({error.strerror})", exits.FAILED) from None
-
-
-def _progress(total: int | None, unit: str) -> Any:
-    from tqdm import tqdm
-
-    return tqdm(total=total, unit=unit, unit_scale=True, disable=None)
-
-
-def _print(document: Document) -> None:
-    from .output import Lines
-
-    Lines(sys.stdout.buffer, flush=True).add(document)

@@ -11,22 +11,14 @@ from relay_opt import deadline
 from relay_opt.errors import InvalidInput, TimeLimitExceeded
 from relay_opt.inputs import values
 
-from .. import documents, downlink, examples, jobs, many, recordings
+from .. import documents, examples, jobs
+from ..calls import CALLS
 from .interface import Defect, attempt
 
-Job = str  # a name in `_JOBS`
+Job = str  # a name in `CALLS`
 
 BATCH_FIELDS = ("requests", "time_limit_s", "partial")
 SMALL_BODY = 32 * 1024  # bytes that parse in well under a millisecond
-
-_JOBS: dict[Job, jobs.Job] = {
-    "design": jobs.Job(jobs.design, jobs.check_design),
-    "max_snr": jobs.Job(jobs.max_snr, jobs.check_max_snr),
-    "outage": jobs.Job(jobs.outage, jobs.check_outage, lambda _: {}),
-    "many": jobs.Job(many.design, many.check, many.tally, many.MAX_ROWS, "rows; split the request"),
-    **downlink.JOBS,
-    **recordings.JOBS,
-}
 
 
 class Answer(NamedTuple):
@@ -58,12 +50,12 @@ def rehearse() -> None:
 def answer(job: Job, body: bytes, seconds: float) -> Answer:
     """Solve one request within `seconds`."""
     result = _solve(job, _decode(job, body), seconds)
-    return Answer(documents.encode(result), _JOBS[job].tally(result))
+    return Answer(documents.encode(result), CALLS[job].tally(result))
 
 
 def screen(job: Job, body: bytes) -> None:
     """Refuse an invalid request, without solving it."""
-    _JOBS[job].check(_decode(job, body))
+    CALLS[job].check(_decode(job, body))
 
 
 def may_set_time_limit(body: bytes) -> bool:
@@ -104,7 +96,7 @@ def answer_slice(
     for index, item in enumerate(items, first):
         left = started + batch_seconds - time.monotonic()
         request = pickle.loads(item)
-        job = "downlink" if downlink.is_one(request) else "design"
+        job = "design_downlink" if jobs.is_downlink(request) else "design"
         result, error = attempt(_solve, (job, request, min(item_seconds, left)))
         if isinstance(error, TimeLimitExceeded) and time.monotonic() >= started + batch_seconds:
             break
@@ -121,12 +113,12 @@ def answer_slice(
 
 def _decode(job: Job, body: bytes) -> Any:
     """Parsing takes up to 25 times a body's size in memory, so a large one has its lists measured first."""
-    return documents.decode(body, _JOBS[job].most if len(body) > SMALL_BODY else None, _JOBS[job].of)
+    return documents.decode(body, CALLS[job].most if len(body) > SMALL_BODY else None, CALLS[job].of)
 
 
 def _solve(job: Job, document: Any, seconds: float) -> jobs.Document:
     with deadline.limit(seconds):
-        return _JOBS[job].solve(document)
+        return CALLS[job].solve(document)
 
 
 def _time_limit(document: Any) -> float | None:

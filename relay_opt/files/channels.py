@@ -95,7 +95,7 @@ def checked_hints(**given: Any) -> Hints:
 
 def load_channels(source: str, hints: Hints) -> Channels:
     """Read a source. A fault raises `BadFile`, unless it spoils only some realisations."""
-    with _about(source):
+    with about(source):
         grid = _load(source, hints)
         try:
             channels = _channels(grid, hints)
@@ -106,7 +106,7 @@ def load_channels(source: str, hints: Hints) -> Channels:
 
 def load_matrix(source: str, hints: Hints) -> Channels:
     """Read a matrix as it stands in the file, such as a covariance. Parts are paired only if that makes it square."""
-    with _about(source):
+    with about(source):
         # Its rows are relays, so they go in the order of any labels.
         grid = _load(source, dataclasses.replace(hints, realisations="columns", relays=None, relay_axis=None))
         if grid.faults:
@@ -165,7 +165,8 @@ def _varies(labels: Array | None) -> TypeGuard[Array]:
 
 
 @contextmanager
-def _about(source: str) -> Iterator[None]:
+def about(source: str) -> Iterator[None]:
+    """Name `source` in any complaint."""
     try:
         with np.errstate(all="ignore"):
             yield
@@ -187,12 +188,12 @@ def _load(source: str, hints: Hints) -> Grid:
     if "\0" in source:
         raise BadFile("is no file's name")
     with path.open("rb") as opened:
-        file: BinaryIO = opened if path.is_file() else io.BytesIO(_bounded(opened))
+        file: BinaryIO = opened if path.is_file() else io.BytesIO(bounded(opened))
         grid = read_arrays(file, path, selection)
-        return grid or read_text(_bounded(file), selection, hints)
+        return grid or read_text(bounded(file), selection, hints)
 
 
-def _bounded(file: BinaryIO) -> bytes:
+def bounded(file: BinaryIO) -> bytes:
     """All of a text or a pipe."""
     size = 0
     if file.seekable():

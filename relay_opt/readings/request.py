@@ -10,7 +10,7 @@ from relay_opt.errors import InvalidInput
 from relay_opt.inputs import limits, values
 from relay_opt.inputs.arrays import numbers
 from relay_opt.inputs.values import ComplexArray
-from relay_opt.model import grid
+from relay_opt.model import grid, nodes
 from relay_opt.readings import elements
 from relay_opt.readings.elements import Elements, Patterns
 
@@ -43,30 +43,31 @@ def read(given: Mapping[str, Any]) -> Request:
     """None stands for a field that is left out."""
     values.known_fields(given, FIELDS)
     fields = dict.fromkeys(FIELDS) | dict(given)
-    for pair in (("powers_db", "gains"), ("phase_bits", "relay_states")):
-        if (fields[pair[0]] is None) == (fields[pair[1]] is None):
-            how_many = "neither was" if fields[pair[0]] is None else "both were"
-            raise InvalidInput(pair[0], f"give exactly one of {' and '.join(pair)}; {how_many} given")
+    _check_one_of(fields, "powers_db", "gains")
     name = "gains" if fields["powers_db"] is None else "powers_db"
     readings, raw = _readings(fields[name], name), _rows(fields["patterns"])
     if len(raw) != len(readings):
         cause = f"has {len(raw)} rows of {raw.shape[1]} elements, but {name} has {len(readings)} readings"
         raise InvalidInput("patterns", f"{cause}; give one row a reading")
-    states = _states(fields, raw.shape[1])
+    table = states(fields, raw.shape[1])
     kept = np.flatnonzero(~np.isnan(readings))
     if len(kept) < len(raw):
         raw = np.where(np.isnan(readings)[:, None], 0, raw)  # a lost reading's pattern may be lost too
-    patterns = checked(raw, states)[kept]
+    patterns = checked(raw, table)[kept]
     _check_count(len(kept), FEWEST_READINGS, name, "any fit")
     if not readings[kept].any():
         raise InvalidInput(name, "has no reading above 0")
-    found = elements.find(patterns, states)
+    found = elements.find(patterns, table)
     if not 0 < (free := len(found.leaders)) <= MAX_FREE_ELEMENTS:
         cause = f"has {free} free elements, past the limit of {MAX_FREE_ELEMENTS}; switch neighbours together"
         raise InvalidInput("patterns", cause if free else "are all the same, so they tell nothing of any element")
     _check_count(len(kept), 2 * free if name == "powers_db" else free // 4, name, f"a fit of {free} free elements")
-    seconds = None if fields["time_limit_s"] is None else values.positive(fields["time_limit_s"], "time_limit_s")
-    return Request(patterns, readings[kept], kept, len(raw) - len(kept), states, found, seconds)
+    return Request(patterns, readings[kept], kept, len(raw) - len(kept), table, found, time_limit(fields))
+
+
+def time_limit(fields: Mapping[str, Any]) -> float | None:
+    """`time_limit_s`, if it is given."""
+    return None if fields.get("time_limit_s") is None else values.positive(fields["time_limit_s"], "time_limit_s")
 
 
 def checked(patterns: NDArray[Any], states: ComplexArray) -> Patterns:
@@ -119,8 +120,14 @@ def _readings(value: Any, name: str) -> NDArray[Any]:
     return array if name == "gains" else np.where(levels == -np.inf, np.nan, 10 ** (levels / 20))
 
 
-def _states(fields: dict[str, Any], count: int) -> ComplexArray:
-    """A row of states for each element, with NaN after a short one."""
+def _check_one_of(fields: Mapping[str, Any], first: str, second: str) -> None:
+    if (fields[first] is None) == (fields[second] is None):
+        raise nodes.not_exactly_one(first, second, "neither was" if fields[first] is None else "both were")
+
+
+def states(fields: Mapping[str, Any], count: int) -> ComplexArray:
+    """A row of states for each of `count` elements, with NaN after a short one."""
+    _check_one_of(fields, "phase_bits", "relay_states")
     if fields["phase_bits"] is None:
         return grid.states(fields["relay_states"], count)[1]
     phases = 2 ** values.integer(fields["phase_bits"], "phase_bits", 1, _MOST_PHASE_BITS)

@@ -14,7 +14,7 @@ from relay_opt.files.text.lines import Line
 from relay_opt.inputs.values import ComplexArray, parse_complex
 
 SPACE = " "
-_COMMENT = re.compile(r"(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!(?=\D))+\s*")
+COMMENT = re.compile(r"(?:#(?![A-Z/0]+[!?]|N/A)|%|//|!(?=\D))+\s*")
 # What instruments write before and after a table: BEGIN CH1_DATA, END, [Data], ***End of data***.
 _MARKER = re.compile(
     r"[\W_]{0,20}(?:(?P<begin>begin|start of|data[ _]?(?:start|begin)|(?<=[\[<])data(?=[\]>]))"
@@ -27,7 +27,7 @@ PLAIN_UNIT = re.compile(rf"[(\[]?(?:{_PLAIN_UNIT})?[)\]]?", re.IGNORECASE)
 INSTANT_UNIT = re.compile(rf"[(\[]?({labels.INSTANT_UNIT}|s)[)\]]?")
 _OTHER_UNIT = re.compile(r"[(\[]?(?:dB\w{0,2}|deg|degrees?|°|rad|radians?|[mµμun]?[VW])[)\]]?", re.IGNORECASE)
 _WORD = re.compile(r"[^\W\d_]{2}|^\W*[^\W\d_ijIJ]")
-_MISSING = re.compile(r"\W*(?:nan|inf|infinity|n/?a|null|none)[ij]?\b|#[A-Z/0]+[!?]", re.IGNORECASE)
+MISSING = re.compile(r"\W*(?:nan|inf|infinity|n/?a|null|none)[ij]?\b|#[A-Z/0]+[!?]", re.IGNORECASE)
 _IMAGINARY = re.compile(r"\d[ij]\b")
 _JOINT = re.compile(r"\s+(?=[+\-−]+\s|\*|[ijIJ](?!\S)|[ijIJ]?\))|(?<=[+\-−*(])\s+")
 _SIGNED_IMAGINARY = re.compile(r"[+\-−][\d.,]+(?:[eE][+-]?\d+)?[ijIJ]")
@@ -96,13 +96,13 @@ class Table:
 def split(lines: list[Line], hints: Hints, notes: list[str]) -> Table:
     """Cut lines into cells, leaving out comments and the markers around the table."""
     start = _first_row(lines)
-    above = [Line(at, _COMMENT.sub("", line, 1) if _COMMENT.match(line) else line) for at, line in lines[:start]]
+    above = [Line(at, COMMENT.sub("", line, 1) if COMMENT.match(line) else line) for at, line in lines[:start]]
     body, remarks = [], list(above)
     opened = [line for line in lines[:start] if line.text.startswith("BEGIN")]
     above = [line for line in above if not _MARKER.fullmatch(line.text)]
     for line in lines[start:]:
         marked = "#" in line.text or "%" in line.text or "//" in line.text or line.text[:1] == "!"
-        if marked and (comment := _COMMENT.match(line.text) or ('"' not in line.text and _REMARK.search(line.text))):
+        if marked and (comment := COMMENT.match(line.text) or ('"' not in line.text and _REMARK.search(line.text))):
             remarks.append(Line(line.number, line.text[comment.end() :]))
             line = Line(line.number, line.text[: comment.start()])
         if line.text:
@@ -116,14 +116,14 @@ def split(lines: list[Line], hints: Hints, notes: list[str]) -> Table:
             raise BadFile(f"has numbers in dB, and phases are needed; {labels.NEEDS_PHASES}")
         raise BadFile("has no numbers; write one complex number a relay, such as 1+2i, or columns headed re and im")
     separator = _separator([line for _, line in body[:_LINES_SAMPLED]], above[-1][1] if above else "", hints)
-    rows = [Row(at, _cells(line, separator)) for at, line in body]
+    rows = [Row(at, of_line(line, separator)) for at, line in body]
     preamble = [Row(at, _heading_cells(line, separator)) for at, line in above]
     return Table(preamble, rows, separator, _has_decimal_commas(rows, hints), remarks)
 
 
 def is_words(cells: list[str]) -> bool:
     """Whether a row has words and no number, nor a sign for a missing one."""
-    if not cells or cells[0][:1].isdigit() or any(_is_number(cell, True) or _MISSING.match(cell) for cell in cells):
+    if not cells or cells[0][:1].isdigit() or any(_is_number(cell, True) or MISSING.match(cell) for cell in cells):
         return False
     return any(_WORD.search(cell) for cell in cells)
 
@@ -132,7 +132,7 @@ def _first_row(lines: list[Line]) -> int:
     """Where the numbers start. Under headings of parts, a row with a number is a row, however many words it has."""
     marks = None
     for at, (_, line) in enumerate(lines):
-        if not _COMMENT.match(line):
+        if not COMMENT.match(line):
             pieces = [piece.strip(' "') for piece in re.split(r"[,;\t]", line)]
             if at and _are_units(pieces if len(pieces) > 1 else line.split(), lines[at - 1].text):
                 continue
@@ -167,14 +167,14 @@ def _are_units(cells: list[str], above: str) -> bool:
 def _heading_cells(line: str, separator: str) -> list[str]:
     """Between spaces, a unit in brackets stays with its name, and so does a name in quotes."""
     if separator != SPACE:
-        return _cells(line, separator)
+        return of_line(line, separator)
     return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?: [(\[][^()\[\]]*[)\]])?', line.rstrip(";"))]
 
 
 def _is_preamble(line: str) -> bool:
     """Whether a line is words, rather than numbers with a mistake among them. Whole numbers may be part of a title."""
     cells = [cell for piece in re.split(r"[,;\t]", line) if (cell := piece.strip(' "'))]
-    words = [cell for cell in cells if _WORD.search(cell) and not _MISSING.match(cell)]
+    words = [cell for cell in cells if _WORD.search(cell) and not MISSING.match(cell)]
     if _IMAGINARY.search(line) or any(_is_number(cell) and "." in cell for cell in cells):
         return False
     return 2 * len(words) >= len(cells) or {"i", "q"} <= {
@@ -204,10 +204,11 @@ def _separator(lines: list[str], heading: str, hints: Hints) -> str:
 
 
 def _all_numbers(lines: list[str], separator: str) -> bool:
-    return all(_is_number(cell, separator == SPACE) for line in lines for cell in _cells(line, separator))
+    return all(_is_number(cell, separator == SPACE) for line in lines for cell in of_line(line, separator))
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def of_line(line: str, separator: str) -> list[str]:
+    """A line's cells, without the empty ones at its end."""
     if separator == SPACE:
         return _between_spaces(line.replace('"', " "))
     try:

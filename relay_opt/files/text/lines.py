@@ -60,12 +60,17 @@ class Page(NamedTuple):
 def read(data: bytes, name: str | None, hints: Hints) -> Page:
     """The lines that are not empty. If they are a display of several variables, those of the one called `name`."""
     text = _respelled(decode(data), hints)
-    lines = [Line(at, piece.strip(" ")) for at, piece in _records(text) if _FILLED.search(piece)]
+    lines = filled(text)
     if "[" in text[:200] and not _SECTION.match(text) and (literal := _LITERAL.fullmatch(text.strip())):
         return Page(_literal_rows(literal[2], lines), literal[1])
     if any(sign in text for sign in ("=", "*", "Col", "Common")):
         return _displayed([line for line in lines if not line.text.startswith((">>", "octave:"))], name)
     return Page(lines)
+
+
+def filled(text: str) -> list[Line]:
+    """The lines that hold more than separators."""
+    return [Line(at, piece.strip(" ")) for at, piece in _records(text) if _FILLED.search(piece)]
 
 
 def _records(text: str) -> Iterable[tuple[int, str]]:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from app.api import recordings as schemas
+from app.api import response_schemas as schemas
 from relay_opt.recordings import calibrate, replay
 from tests.relay_opt.fading import LINK, gauss_markov, recording
 
