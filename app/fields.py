@@ -45,7 +45,7 @@ FIELDS = {
     "relay_power_limit": Field("limits", f"A cap on each relay's mean transmit power, {_UNIT}: {EACH}.", "POWER"),
     "relay_gain_limit": Field("limits", f"A cap on the modulus of each relay's weight: {EACH}.", "GAIN"),
     "total_power_limit": Field("power", f"A cap on the relays' total mean transmit power, {_UNIT}.", "POWER"),
-    "direct": Field("direct", "The gain from each source that passes no relay. It is never conjugated.", "A+Bj"),
+    "direct": Field("direct", "The gain from each source that passes no relay. It is never conjugated.", "A+Bj|FILE"),
     "direct_error_var": Field("powers", "The variance of the error in each gain of direct. By default 0.", "VAR"),
     "f_ageing": Field("factors", f"Multiplies f, to predict the channel at the time of use: {EACH}.", "A+Bj"),
     "g_ageing": Field("factors", f"Multiplies g as it was sent, likewise: {EACH}.", "A+Bj"),
@@ -63,6 +63,9 @@ FIELDS = {
     "subcarriers": Field(
         "subcarriers", "The length of a leading axis on f, g and direct. One w then serves all these subcarriers.", "N"
     ),
+    "used_subcarriers": Field(
+        "indices", "The subcarriers that carry the signal, from 0. The other rows may hold anything.", "6-31,33-58"
+    ),
     "cascaded": Field("matrix", "In place of f and g: the product of both hops, relays by antennas. Never conjugated."),
     "cascaded_error_var": Field("powers", f"The variance of the error in each entry of cascaded: {EACH}.", "VAR"),
     "source_power_limit": Field("power", f"A cap on the source's transmit power, {_UNIT}.", "POWER"),
@@ -72,6 +75,7 @@ FIELDS = {
         "vector", "In place of powers_db: each pattern's complex gain. Its level is 20 log10 of its modulus."
     ),
     "delay": Field("frames", "How many frames pass between measuring the channels and using the weights.", "FRAMES"),
+    "times": Field("times", "When each frame was taken, rising, in any one unit. A gap is lost frames."),
     "track": Field("switch", "Whether to adjust the margin after each frame, by whether it missed the target."),
     "margin_step_db": Field("step", "The step of that adjustment. By default 0.3 dB over the root of delay.", "DB"),
     "g_convention": Field(
@@ -87,6 +91,9 @@ FIELDS = {
     "fallback": Field("methods", "Methods to try in order while the result is not solved.", "NAME,NAME"),
     "randomizations": Field("draws", "Gaussian draws if the relaxation's rank is above one. By default 1000.", "N"),
     "seed": Field("seed", "Seeds every random draw, so a request always gives the same numbers. By default 0.", "N"),
+    "previous_w": Field(
+        "factors", "The weights in use. The search starts there, and the answer keeps near them.", "A+Bj,A+Bj"
+    ),
     "include_matrix": Field("switch", "Whether to return the relaxation's matrix."),
     "time_limit_s": Field(
         "seconds", "The time limit in seconds. A server counts queueing too, and caps it at its own.", "SECONDS"

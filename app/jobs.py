@@ -31,8 +31,8 @@ _ABSENT_IF_EMPTY = frozenset(
     (
         *ACTUAL_FIELDS,
         *_TARGETS,
-        *("relay_power_limit", "relay_gain_limit", "phase_bits", "subcarriers"),
-        *("f_ageing", "g_ageing", "direct_ageing", "snr_margin_db", "estimates"),
+        *("relay_power_limit", "relay_gain_limit", "phase_bits", "subcarriers", "previous_w"),
+        *("f_ageing", "g_ageing", "direct_ageing", "snr_margin_db", "estimates", "times"),
         *("total_power_limit", "source_power_limit", "cascaded_error_var"),
         "direct",
         "monte_carlo",

@@ -28,7 +28,7 @@ from .jobs import Document
 MAX_ROWS = 100_000
 MAX_ENTRIES = 1_000_000  # rows times relays, which keeps an answer below 50 MB
 
-FIELDS = frozenset((*LINK_FIELDS, "method", *field_names(Options))) - {"include_matrix"}
+FIELDS = frozenset((*LINK_FIELDS, "method", *field_names(Options))) - {"include_matrix", "previous_w"}
 
 Faults = dict[int, InvalidInput]
 

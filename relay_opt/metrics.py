@@ -46,20 +46,31 @@ def of_design(
 ) -> dict[str, Any]:
     """The fields of a `Result` that describe `w`. `certificates` has one a link, or none."""
     if w is None:
-        return {name: (Reception(),) * count for name, count in _listed(system).items()} if _has_lists(system) else {}
+        lists = {name: (Reception(),) * count for name, count in _listed(system).items()} if _has_lists(system) else {}
+        return with_unused(system, lists)
     relay_powers, power, snrs, indices = figures or measure(system, w)
     fields: dict[str, Any] = {"w": w, "power": power, "relay_powers": relay_powers, **indices}
     fields["power_db"] = to_db(power) if power else None
     if len(snrs) == 1:
         own = to_db(snrs[0]) if snrs[0] else None, certificates[0] if certificates else None
         fields["nominal_snr_db"], fields["certificate"] = own
-        return fields | dict.fromkeys(_listed(system), (Reception(*own),)) if _has_lists(system) else fields
+        if not _has_lists(system):
+            return fields
+        return fields | with_unused(system, dict.fromkeys(_listed(system), (Reception(*own),)))
     snrs_db = [to_db(snr) if snr else None for snr in snrs]
     shortfalls = -np.reshape(snrs, (len(system.goals), -1)) / [[goal.target] for goal in system.goals]
     weakest = _worst(system, snrs_db, shortfalls)
     riskiest = worst_off(system, certificates or [None] * len(snrs), [each.outage_upper_bound for each in certificates])
     listed = {name: tuple(map(Reception, weakest.by[name], riskiest.by[name])) for name in weakest.by}
-    return fields | {"nominal_snr_db": weakest.overall, "certificate": riskiest.overall} | listed
+    return fields | {"nominal_snr_db": weakest.overall, "certificate": riskiest.overall} | with_unused(system, listed)
+
+
+def with_unused(system: System, lists: dict[str, Any]) -> dict[str, Any]:
+    """An answer's lists, with None for each subcarrier that is not used."""
+    if system.used is None:
+        return lists
+    by_number = dict(zip(system.used, lists["subcarriers"], strict=True))
+    return lists | {"subcarriers": tuple(map(by_number.get, range(system.rows or 0)))}
 
 
 def grid_indices(allowed: grid.Grid, w: ComplexArray) -> grid.Indices:

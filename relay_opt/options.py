@@ -65,6 +65,7 @@ class Options:
     monte_carlo: Any = None
     include_matrix: bool = False
     time_limit_s: float | None = None
+    previous_w: Any = None
 
     def __post_init__(self) -> None:
         store = self.__dict__

@@ -18,7 +18,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 
-from relay_opt.inputs import values
+from relay_opt.inputs import alignment, values
 from relay_opt.inputs.covariance import HopError
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.model import hops, records
@@ -78,6 +78,7 @@ class Network:
         relay_states: In place of `phase_bits` and `relay_gains`: the complex values that a weight may have, as one
             list for all relays, or one list for each.
         subcarriers: The length of a leading axis on `f`, `g` and `direct`. One set of weights serves all of them.
+        used_subcarriers: The indices of those that carry the signal, from 0. The other rows may hold anything.
     """
 
     f: Any = None
@@ -105,8 +106,10 @@ class Network:
     relay_states: Any = None
     subcarriers: int | None = None
     estimates: str | None = None
+    used_subcarriers: Any = None
     system: System = field(init=False, repr=False)
     _HAS_GOALS: ClassVar[bool] = False
+    _orders: ClassVar[alignment.Orders] = {}  # an instance has its own, if its arrays had labels
 
     def __post_init__(self) -> None:
         self.__dict__["system"] = hops.read(self.__dict__, self._HAS_GOALS)
@@ -123,7 +126,7 @@ class Network:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle forgets that an array is read-only, and the kernels would compile again for a writable one."""
-        return self.read, (self.given(),)
+        return self.read, (self.given(),), {"_orders": self._orders} if self._orders else None
 
     relays = _FromSystem[int]()
     first_hops = _FromSystem[tuple[FirstHop, ...]]()
@@ -159,8 +162,21 @@ class Network:
         return min(self.nominal_snrs(w))
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with `changes`. Setting one of two alternative fields, such as `snr_target`, clears the other."""
-        return dataclasses.replace(self, **overriding(changes))
+        """A copy with `changes`. Setting one of two alternative fields, such as `snr_target`, clears the other.
+
+        Labelled arrays are put in the order of the labels that this was built with.
+        """
+        if not self._orders:
+            return dataclasses.replace(self, **overriding(changes))
+        rows = 0 if changes.get("subcarriers", self.subcarriers) is None else 1
+        changes, orders = alignment.replacing(changes, self._orders, rows)
+        copy = dataclasses.replace(self, **overriding(changes))
+        vars(copy)["_orders"] = copy._orders | orders
+        return copy
+
+    def in_order(self, name: str, weights: Any) -> Any:
+        """`weights` in the order of the relays, if both have labels. `name` is their field."""
+        return alignment.replacing({name: weights}, self._orders, 0)[0][name] if self._orders else weights
 
     def for_all(self, **changes: Any) -> Self:
         """Like `replace`, but the changes also override the values that single sources and receivers have."""

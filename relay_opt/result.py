@@ -30,8 +30,8 @@ _ONLY_ON_REQUEST = frozenset(("matrix", "receivers", "subcarriers", "phase_index
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, _Record):
-        return value.to_dict()
+    if value is None or isinstance(value, _Record):
+        return value and value.to_dict()
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     if value.dtype.kind == "c":
@@ -87,7 +87,7 @@ class Outage(_Record):
     samples: int
     estimator: str
     receivers: "tuple[Outage, ...] | None" = None
-    subcarriers: "tuple[Outage, ...] | None" = None
+    subcarriers: "tuple[Outage | None, ...] | None" = None
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,7 @@ class Result(_Record):
         solve_seconds: The time of the design, without `monte_carlo`.
         g_convention: The convention that was used.
         receivers: The results for each receiver, if the problem lists them.
-        subcarriers: The results for each subcarrier of a band, at its worst receiver.
+        subcarriers: The results for each subcarrier of a band, at its worst receiver. None for one that is not used.
         phase_index: With `phase_bits`: each relay's phase step, counting from 0.
         gain_index: With `relay_gains`: each relay's place in that list.
         state_index: With `relay_states`: each relay's place in its list.
@@ -158,7 +158,7 @@ class Result(_Record):
     solve_seconds: float = 0.0
     g_convention: str = field(default="hermitian", kw_only=True)
     receivers: tuple[Reception, ...] | None = field(default=None, kw_only=True)
-    subcarriers: tuple[Reception, ...] | None = field(default=None, kw_only=True)
+    subcarriers: tuple[Reception | None, ...] | None = field(default=None, kw_only=True)
     phase_index: NDArray[np.intp] | None = field(default=None, kw_only=True)
     gain_index: NDArray[np.intp] | None = field(default=None, kw_only=True)
     state_index: NDArray[np.intp] | None = field(default=None, kw_only=True)

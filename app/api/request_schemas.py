@@ -65,6 +65,8 @@ TYPES: dict[str, Any] = {
     "gains": _some(Annotated[float, Field(ge=0, le=limits.GAIN_RANGE[1])], limits.MAX_STATES) | float,
     "states": _VECTOR | _some(_VECTOR) | _MATRIX_PARTS,
     "subcarriers": Annotated[int, Field(ge=1, le=limits.MAX_SUBCARRIERS)],
+    "indices": _some(Annotated[int, Field(ge=0, lt=limits.MAX_SUBCARRIERS)]) | int | str,
+    "times": _some(float, many.MAX_ROWS),
     "frames": Annotated[int, Field(ge=1)],
     "step": Annotated[float, Field(gt=0)],
     "convention": _one_of(G_CONVENTIONS),
@@ -105,7 +107,7 @@ def model_of(
 def _by_subcarrier(name: str) -> tuple[Any, str]:
     """The type and the meaning of a field that has an axis of subcarriers in a band."""
     kind, meaning = TYPES[FIELDS[name].kind], FIELDS[name].meaning
-    band = _some(kind, limits.MAX_SUBCARRIERS)
+    band = _some(kind | Annotated[Any, Field(description="A row that is not used")], limits.MAX_SUBCARRIERS)
     return kind | (band if name.endswith("_var") else band | _MATRIX_PARTS), f"{meaning} In a band, by subcarrier."
 
 
@@ -189,10 +191,26 @@ ManyRequest = model_of(
     **{name: _by_row(name) for name in ("f", "g", "direct", *REAL_FIELDS)},
 )
 
-_IN_A_RECORDING: dict[str, Any] = {
-    "f": (_GAPPED_ROWS, "The channels from the source to the relays, one row a frame. A null marks a gap."),
-    "g": (_GAPPED_ROWS, "The channels from the relays to the receiver, in the same frames."),
-    "direct": (_DIRECT_BY_ROW, "The gain that passes no relay, in each frame. It is never conjugated."),
+_FRAMES = _GAPPED_ROWS | _with_nulls(_GAPPED_ROWS, many.MAX_ROWS)
+_RECORDED: dict[str, Any] = {
+    "f": (_FRAMES, "The channels from the source to the relays: frames, any subcarriers, relays. A null is a gap."),
+    "g": (_FRAMES, "The channels from the relays to the receiver, in the same frames."),
+    "direct": (_DIRECT_BY_ROW | _FRAMES, "The gain that passes no relay, in each frame. It is never conjugated."),
+}
+
+
+def _recorded(kind: type, channel: str, most: int) -> tuple[Any, str]:
+    names = [name for name in field_names(kind) if not name.endswith("_cov")]
+    model = model_of(
+        f"Recorded{kind.__name__}", "One of several, with its frames.", names, [channel], **_BAND | _RECORDED
+    )
+    return _some(model, most) | model, FIELDS[f"{kind.__name__.lower()}s"].meaning
+
+
+_IN_A_RECORDING: dict[str, Any] = _BAND | {
+    **_RECORDED,
+    "sources": _recorded(relay_opt.Source, "f", limits.MAX_SOURCES),
+    "receivers": _recorded(relay_opt.Receiver, "g", limits.MAX_RECEIVERS),
     "method": (_METHOD, "The method for each frame's design."),
     "time_limit_s": (TYPES["seconds"], "For the whole recording, in seconds. The server's own limit caps it."),
 }
@@ -200,7 +218,7 @@ CalibrateRequest = model_of(
     "CalibrateRequest",
     "A recording, and its goal.",
     calibration.FIELDS,
-    (*_OF_A_LINK, "delay"),
+    ("relay_noise_var", "delay"),
     "tangent",
     **_IN_A_RECORDING,
 )
@@ -208,7 +226,7 @@ ReplayRequest = model_of(
     "ReplayRequest",
     "A recording, its goal, and the fields that POST /calibrate found.",
     replaying.FIELDS,
-    (*_OF_A_LINK, "delay", "f_error_var", "g_error_var"),
+    ("relay_noise_var", "delay"),
     "tangent",
     **_IN_A_RECORDING,
 )

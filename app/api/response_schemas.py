@@ -72,7 +72,7 @@ class Outage(Estimate):
 
     receivers: list[Estimate] | None = None
     """Each receiver's own outage. Only if the request lists `receivers`."""
-    subcarriers: list[Estimate] | None = None
+    subcarriers: list[Estimate | None] | None = None
     """Each subcarrier's outage, at its worst receiver. Only for a band."""
 
 
@@ -133,7 +133,7 @@ class Design(_Described):
     """The convention that was used: `hermitian` for y = gᴴx + v, or `transpose` for y = gᵀx + v."""
     receivers: list[Reception] | None = None
     """One for each receiver. Only if the request lists `receivers`."""
-    subcarriers: list[Reception] | None = None
+    subcarriers: list[Reception | None] | None = None
     """One for each subcarrier, at its worst receiver. Only for a band, whose other fields are for its worst one."""
     phase_index: list[int] | None = None
     """With `phase_bits`: for each relay, the k for which its weight has the phase 2πk/2^bits."""
@@ -274,23 +274,34 @@ class _Summary(_Described):
     """Null if no frame was served."""
     median_power_db: float | None
     """The median of the served frames' total relay power, in dB over one power unit. Null if there is none."""
+    worst_receiver: int | None = None
+    """Only with `receivers`: the one that `missed` and `outage` are of. In a band they count each subcarrier."""
 
 
-class Fitted(_Described):
+class FittedNode(_Described):
+    """Fields of a request, or of one of its sources or receivers."""
+
+    f_ageing: list[Pair] | None = None
+    """For each relay, the factor that predicts f at the time of use."""
+    g_ageing: list[Pair] | None = None
+    """Likewise for g."""
+    direct_ageing: Pair | list[Pair] | None = None
+    """Likewise for the direct path. Only if the recording has one."""
+    f_error_var: list[float] | None = None
+    """For each relay, the mean squared error of that prediction of f."""
+    g_error_var: list[float] | None = None
+    """Likewise for g."""
+    direct_error_var: float | list[float] | None = None
+    """Likewise for the direct path. Only if the recording has one."""
+
+
+class Fitted(FittedNode):
     """Fields of a design request."""
 
-    f_ageing: list[Pair]
-    """For each relay, the factor that predicts f at the time of use."""
-    g_ageing: list[Pair]
-    """Likewise for g."""
-    direct_ageing: Pair | None = None
-    """Likewise for the direct path. Only if the recording has one."""
-    f_error_var: list[float]
-    """For each relay, the mean squared error of that prediction of f."""
-    g_error_var: list[float]
-    """Likewise for g."""
-    direct_error_var: float | None = None
-    """Likewise for the direct path. Only if the recording has one."""
+    sources: list[FittedNode] | None = None
+    """If the recording lists them: what to add to each of the request's own."""
+    receivers: list[FittedNode] | None = None
+    """Likewise."""
     snr_margin_db: float
     """The least margin at and above which the recording's outage is at most `max_outage`."""
 
@@ -321,10 +332,10 @@ class Replay(_Summary):
     """The tracker's step. Null without `track`."""
     status: list[Status | Literal["gap", "error"]]
     """The status that POST /design gives the row, `gap` for a lost pair, or `error`."""
-    missed_target: list[bool]
-    """Whether the row was served, and missed the target."""
-    snr_db: list[float | None]
-    """The SNR that the row's weights gave on the later frame. Also null if no signal at all arrived."""
+    missed_target: list[bool | list[bool | list[bool]] | None]
+    """Whether the row was served, and missed the target: by receiver if they are listed, then by any subcarrier."""
+    snr_db: list[float | list[float | list[float | None] | None] | None]
+    """The SNR that the row's weights gave on the later frame, with the same axes. Null if no signal arrived."""
     snr_margin_db: list[float | None]
     """The margin that the row was designed with."""
     power: list[float | None]

@@ -1,9 +1,11 @@
 """The flags that name channel files, shared by `design` and `study sweep`."""
 
 import argparse
+import contextlib
 import dataclasses
+import itertools
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 from . import exits
 
@@ -47,39 +49,69 @@ def add_hints(group: "argparse._ArgumentGroup", names: Iterable[str]) -> None:
         group.add_argument(exits.flag_for(name), choices=_HINTS[name][0], help=_HINTS[name][1])
 
 
-def read(args: argparse.Namespace, relays: int | None) -> "dict[str, Channels]":
-    """The hops that were given as files, with equally many rows: a single vector serves every realisation."""
+def read(args: argparse.Namespace, relays: int | None, **further: bool) -> "dict[str, Channels]":
+    """The hops that were given as files, with equally many rows: a single vector serves every realisation.
+
+    `further` hints go to the readers.
+    """
     import numpy as np
 
-    hops = {hop: _read(hop, args, relays) for hop in ("f", "g") if getattr(args, hop) is not None}
-    if len(hops) < 2:
-        return hops
-    from relay_opt.files.channels import Channels
-
-    for hop, other in (("f", "g"), ("g", "f")):
-        # --relay-axis was meant for the other file, and has stood this file's vector on end.
-        gains, wanted = hops[hop].gains, hops[other].gains.shape[1]
-        on_end = gains.shape == (wanted, 1) and wanted > 1 and not hops[hop].stated
-        if args.relay_axis is not None and on_end and not hops[hop].faults:
-            hops[hop] = Channels(gains.T, {})
-            exits.say(f"note: --{hop} {getattr(args, hop)}: read instead as one channel, to match --{other}")
+    given = [hop for hop in "fg" if getattr(args, hop) is not None]
+    if len(given) < 2:
+        return {hop: _noted(hop, args, _read(hop, args, relays, **further)) for hop in given}
+    hops = {hop: _noted(hop, args, channels) for hop, channels in _read_both(args, relays, further).items()}
     (f_rows, f_relays), (g_rows, g_relays) = (channels.gains.shape for channels in hops.values())
-    if f_relays != g_relays or (f_rows != g_rows and min(f_rows, g_rows) > 1):
+    if not _match(*hops.values()):
         raise exits.Failure(
             f"--f and --g do not match: as realisations by relays, {args.f} is {f_rows} by {f_relays} "
             f"and {args.g} is {g_rows} by {g_relays}"
         )
     hops["g"] = _in_order_of(hops["f"], "--f", hops["g"], "g", args)
     shape = (max(f_rows, g_rows), f_relays)
-    return {hop: Channels(np.broadcast_to(channels.gains, shape), channels.faults) for hop, channels in hops.items()}
+    return {hop: dataclasses.replace(each, gains=np.broadcast_to(each.gains, shape)) for hop, each in hops.items()}
+
+
+def _read_both(args: argparse.Namespace, relays: int | None, further: dict[str, bool]) -> "dict[str, Channels]":
+    """A flag applies to both files. If one of them cannot obey it and still match the other, it was for the other."""
+    found: dict[str, Channels | exits.Failure] = {}
+    for hop in "fg":
+        try:
+            found[hop] = _read(hop, args, relays, **further)
+        except exits.Failure as failure:
+            found[hop] = failure
+    flags = [name for name in ("realisations", "relay_axis", "header") if getattr(args, name) is not None]
+    for (hop, other), flag in itertools.product((("f", "g"), ("g", "f")), flags):
+        own, wanted = found[hop], found[other]
+        if isinstance(wanted, exits.Failure) or (not isinstance(own, exits.Failure) and _match(own, wanted)):
+            continue
+        with contextlib.suppress(exits.Failure):
+            own = _read(hop, argparse.Namespace(**vars(args) | {flag: None}), relays, **further)
+            if _match(own, wanted) and (flag == "header" or 1 in own.gains.shape):
+                how = "as one channel" if len(own.gains) == 1 else f"without {exits.flag_for(flag)}"
+                found[hop] = dataclasses.replace(own, notes=[*own.notes, f"read instead {how}, to match --{other}"])
+    for each in found.values():
+        if isinstance(each, exits.Failure):
+            raise each
+    return cast("dict[str, Channels]", found)
+
+
+def _match(one: "Channels", other: "Channels") -> bool:
+    (rows, relays), (other_rows, other_relays) = one.gains.shape, other.gains.shape
+    return relays == other_relays and (rows == other_rows or min(rows, other_rows) == 1)
+
+
+def read_column(field: str, args: argparse.Namespace, **further: bool) -> "Channels":
+    """One number for each realisation, such as the direct path's gain. The flags about the relays do not apply."""
+    own = argparse.Namespace(**vars(args) | {"realisations": None, "relay_axis": None})
+    return _noted(field, args, _read(field, own, 1, **further))
 
 
 def read_covariance(field: str, args: argparse.Namespace) -> object:
     """The matrix in the file that a covariance's flag names, in the order of the channels' relays."""
-    matrix = _read(field, args, None)
+    matrix = _noted(field, args, _read(field, args, None))
     for hop in ("f", "g"):
         if matrix.relay_labels is not None and getattr(args, hop) is not None:
-            reference = _read(hop, args, getattr(args, "relays", None), quiet=True)
+            reference = _read(hop, args, getattr(args, "relays", None))
             if reference.relay_labels is not None:
                 columns = _in_order_of(reference, f"--{hop}", matrix, field, args).gains
                 turned = dataclasses.replace(matrix, gains=columns.T)
@@ -112,7 +144,7 @@ def _in_order_of(
     return ordered
 
 
-def _read(field: str, args: argparse.Namespace, relays: int | None, quiet: bool = False) -> "Channels":
+def _read(field: str, args: argparse.Namespace, relays: int | None, **further: bool) -> "Channels":
     from relay_opt.errors import InvalidInput
     from relay_opt.files.channels import checked_hints, load_channels, load_matrix
     from relay_opt.files.grid import BadFile
@@ -120,12 +152,15 @@ def _read(field: str, args: argparse.Namespace, relays: int | None, quiet: bool 
     flag, source = exits.flag_for(field), getattr(args, field)
     try:
         given = {name: getattr(args, name) for name in (*_HINTS, "relay_axis", "parts_axis")}
-        hints = checked_hints(relays=relays, **given)
-        channels = (load_channels if field in ("f", "g") else load_matrix)(source, hints)
+        hints = dataclasses.replace(checked_hints(relays=relays, **given), **cast(Any, further))
+        return (load_matrix if field.endswith("_cov") else load_channels)(source, hints)
     except InvalidInput as error:
         raise exits.Failure(f"{exits.flag_for(error.field)}: {error.cause}") from None
     except BadFile as error:
         raise exits.Failure(f"{flag} {error}") from None
-    for note in () if quiet else channels.notes:
-        exits.say(f"note: {flag} {source}: {note}")
+
+
+def _noted(field: str, args: argparse.Namespace, channels: "Channels") -> "Channels":
+    for note in channels.notes:
+        exits.say(f"note: {exits.flag_for(field)} {getattr(args, field)}: {note}")
     return channels

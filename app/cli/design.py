@@ -1,6 +1,8 @@
 """`relay-opt design`: the JSON of POST /design, one line for each channel realisation."""
 
 import argparse
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -50,9 +52,11 @@ def _run(args: argparse.Namespace) -> int:
     from .. import jobs
     from . import output
 
-    running.check_outputs(args, (args.request, args.f, args.g, args.f_error_cov, args.g_error_cov))
+    running.check_outputs(args, (args.request, args.f, args.g, args.direct, args.f_error_cov, args.g_error_cov))
     request = _with_goal(request_flags.read(args, ["total_power_limit"]), args)
     hops = channel_flags.read(args, args.relays)
+    if args.direct is not None and _names_a_file(args.direct):
+        hops = _with_direct(hops, channel_flags.read_column("direct", args), args)
     if args.band or "subcarriers" in request:
         request, hops = _as_band(request, hops), {}
     rows = max((len(channels.gains) for channels in hops.values()), default=1)
@@ -85,12 +89,35 @@ def _with_goal(request: dict[str, Any], args: argparse.Namespace) -> dict[str, A
     return request
 
 
+def _names_a_file(direct: str) -> bool:
+    """`--direct` takes a complex number, or a file with one gain for each row."""
+    from relay_opt.files.channels import split_source
+
+    return split_source(direct)[0].exists() and not re.fullmatch(r"[\d.eEijIJ+\-() ]+", direct)
+
+
+def _with_direct(hops: "dict[str, Channels]", direct: "Channels", args: argparse.Namespace) -> "dict[str, Channels]":
+    import numpy as np
+
+    counts = {len(each.gains) for each in (*hops.values(), direct)} - {1}
+    if len(counts) > 1:
+        raise exits.Failure(
+            f"--direct {args.direct}: has {len(direct.gains)} gains for {max(counts - {len(direct.gains)})} rows"
+        )
+    rows = max(counts, default=1)
+    every = hops | {"direct": direct}
+    return {
+        name: replace(each, gains=np.broadcast_to(each.gains, (rows, each.gains.shape[1])))
+        for name, each in every.items()
+    }
+
+
 def _as_band(request: dict[str, Any], hops: "dict[str, Channels]") -> dict[str, Any]:
     """The request with the files' rows as its subcarriers."""
     if not hops and "subcarriers" not in request:
         raise exits.Failure("--band: needs --f or --g; a request that holds its own band says so with subcarriers")
     for hop, channels in hops.items():
-        for fault in channels.faults.values():
-            raise exits.Failure(f"--{hop}: {fault}; a band needs every subcarrier")
+        for fault in channels.faults.values() if "used_subcarriers" not in request else ():
+            raise exits.Failure(f"--{hop}: {fault}; a band needs every subcarrier, or --used-subcarriers")
         request = {"subcarriers": len(channels.gains)} | request | {hop: channels.gains}
     return request

@@ -144,6 +144,7 @@ def _read(name: str, source: str, args: argparse.Namespace) -> "Channels":
         hints = checked_hints(**{hint: getattr(args, hint) for hint in (*_HINTS, "parts_axis")})
     except InvalidInput as error:
         raise exits.Failure(f"{exits.flag_for(error.field)}: {error.cause}") from None
+    hints = dataclasses.replace(hints, vectors_are_rows=True)
     try:
         matrix, turned = load_channels(source, dataclasses.replace(hints, realisations="rows")), False
     except BadFile as error:

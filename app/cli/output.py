@@ -66,7 +66,7 @@ class Table:
         for name, place in _NUMBERS.items():
             columns[name][row] = _number(answer, place)
             for field, prefix in _LISTS.items():
-                each = [_number(item, place) for item in answer.get(field) or ()]
+                each = [_number(item or {}, place) for item in answer.get(field) or ()]
                 if not all(map(math.isnan, each)):
                     self._column(prefix + name, math.nan, len(each))[row] = each
         for name in INDEX_OF.values():

@@ -16,14 +16,16 @@ Document = dict[str, Any]
 _SHARED = (
     *("delay", "relay_noise_var", "receiver_noise_var", "source_power", "snr_target_db", "snr_target", "max_outage"),
     *("g_convention", "relay_power_limit", "relay_gain_limit", "phase_bits", "relay_gains", "relay_states"),
-    *("fallback", "randomizations", "seed"),
+    *("subcarriers", "used_subcarriers", "fallback", "randomizations", "seed"),
 )
 _FITTED = (
     *("f_error_var", "g_error_var", "direct_error_var", "estimates"),
     *("f_ageing", "g_ageing", "direct_ageing", "snr_margin_db"),
 )
+_BANDS = "With --subcarriers N, each N realisations in turn are one frame."
 _TRACKING = ("track", "margin_step_db")
-_FOR_DESIGN_ONLY = ("monte_carlo", "include_matrix")
+_OF_RECORDINGS = ("delay", "times", *_TRACKING)
+_FOR_DESIGN_ONLY = ("monte_carlo", "include_matrix", "previous_w")
 
 
 def register(subparsers: Any) -> None:
@@ -58,8 +60,10 @@ def _add_command(subparsers: Any, name: str, **texts: str) -> tuple[argparse.Arg
     parser.add_argument("request", nargs="?", metavar="REQUEST.json", help='a design request; "-" reads standard input')
     files = channel_flags.add(parser)
     files.add_argument("--direct", metavar="FILE[:name]", help="the direct path's gain in each frame, if there is one")
+    text = "each frame's time, in place of any that the files give; or 'even', to take the frames as evenly spaced"
+    files.add_argument("--times", metavar="FILE[:name]", help=text)
     files.add_argument("--relays", type=int, metavar="N", help="cut a long vector into frames of N relays")
-    files.description = f"Each realisation is a frame, and one with a NaN is a gap. {files.description}"
+    files.description = f"Each realisation is a frame, and one with a NaN is a gap. {_BANDS} {files.description}"
     fields = parser.add_argument_group("request fields", "each overrides the same field of REQUEST.json")
     request_flags.add_fields(fields, _SHARED)
     fields.add_argument("--method", metavar="NAME", help="The method for each frame's design. By default tangent.")
@@ -72,17 +76,21 @@ def calibrate(args: argparse.Namespace) -> int:
     """Print the request with the fitted fields in place of any that it had, and without those of a recording."""
     with _explained(args):
         from relay_opt import recordings
+        from relay_opt.recordings.recording import NODES, listed
+        from relay_opt.recordings.results import merged
 
-        request = request_flags.read(args, ("delay", *_TRACKING))
+        request = request_flags.read(args, _OF_RECORDINGS)
         for names, remark in ((_FITTED, "replaced by what the recording shows"), (_TRACKING, "left out")):
             if given := [name for name in names if request.pop(name, None) is not None]:
                 exits.say(f"note: {remark}: the request's {', '.join(given)}")
         fields = _with_recording(request, args)
         with running.progress(None, " designs") as bar:
             fit = recordings.calibrate(**fields, progress=bar.update)
-    recorded = {"delay", "direct", *(hop for hop in "fg" if getattr(args, hop) is None)}
+    recorded = {"delay", "times", "direct", *(hop for hop in "fg" if getattr(args, hop) is None)}
     kept = {name: value for name, value in request.items() if name not in recorded}
-    running.print_json(kept | {"method": fit.method} | fit.to_dict()["fields"])
+    for kind in NODES.keys() & kept:
+        kept[kind] = [{name: own[name] for name in own if name not in NODES[kind]} for own in listed(kept[kind], kind)]
+    running.print_json(merged(kept | {"method": fit.method}, fit.to_dict()["fields"]))
     exits.say(f"{fit.message} To track the margin, use steps of {fit.margin_step_db:.3g} dB.")
     return exits.SOLVED
 
@@ -93,8 +101,8 @@ def replay(args: argparse.Namespace) -> int:
         from relay_opt import recordings
         from relay_opt.files import results
 
-        running.check_outputs(args, (args.request, args.f, args.g, args.direct))
-        fields = _with_recording(request_flags.read(args, ("delay", *_TRACKING)), args)
+        running.check_outputs(args, (args.request, args.f, args.g, args.direct, args.times))
+        fields = _with_recording(request_flags.read(args, _OF_RECORDINGS), args)
         with running.progress(recordings.replaying.plan(fields)[0].recording.pairs, " frames") as bar:
             run = recordings.replay(**fields, progress=bar.update)
     if args.out:
@@ -124,12 +132,17 @@ def _with_recording(request: Document, args: argparse.Namespace) -> Document:
     """The library's arguments. A channel comes from its file, or else from the request, as in POST /replay."""
     import numpy as np
 
-    from ..recordings import read_recording
+    from ..recordings import with_channels_read
 
     fields = {name: value for name, value in request.items() if name not in _FOR_DESIGN_ONLY}
     for name in filter(request.get, _FOR_DESIGN_ONLY):
         exits.say(f"note: the request's {name} is for single designs, and is not used on a recording")
-    files = channel_flags.read(args, args.relays) | ({} if args.direct is None else {"direct": _direct(args)})
+    hints = {"recording": True, "are_even": args.times is not None or "times" in request}
+    files = channel_flags.read(args, args.relays, **hints)
+    if args.direct is not None:
+        files["direct"] = channel_flags.read_column("direct", args, **hints)
+    fields["times"] = _times(files, args) if args.times or "times" not in request else request["times"]
+    band = request.get("subcarriers")
     for name, channels in files.items():
         flag = f"--{name} {getattr(args, name)}"
         if len(channels.gains) == 1 or not channels.gains.strides[0]:  # it was repeated, to match the other hop
@@ -138,22 +151,36 @@ def _with_recording(request: Document, args: argparse.Namespace) -> Document:
             count, first = len(channels.faults), channels.faults[min(channels.faults)]
             exits.say(f"note: --{name}: frames that count as gaps: {count}. The first is in {first}")
         fields[name] = np.where(np.isfinite(channels.gains), channels.gains, np.nan)
-    for name in fields.keys() & {"f", "g", "direct"} - files.keys():
-        fields[name] = read_recording(fields[name], name)
+        if isinstance(band, int) and band > 0:
+            if len(channels.gains) % band:
+                raise exits.Failure(
+                    f"{flag}: has {len(channels.gains)} rows, which are no frames of {band} subcarriers"
+                )
+            fields[name] = fields[name].reshape(-1, band, channels.gains.shape[1])
+    if isinstance(band, int) and band > 0 and files and "times" not in request and fields["times"] is not None:
+        frames = len(fields[next(iter(files))])
+        fields["times"] = fields["times"][:: band if len(fields["times"]) > frames else 1]
     channel_flags.note_convention(args, fields.get("g_convention"))
-    return fields
+    return with_channels_read(fields)
 
 
-def _direct(args: argparse.Namespace) -> "Channels":
-    """The flags about the relays' axis do not apply to this file."""
-    from relay_opt.files.channels import checked_hints, load_channels
-    from relay_opt.files.grid import BadFile
+def _times(files: "dict[str, Channels]", args: argparse.Namespace) -> Any:
+    """The frames' times: from `--times`, or else from the files, which must agree on the gaps."""
+    import numpy as np
 
-    hints = {name: getattr(args, name) for name in ("real_columns", "decimal", "header", "phase_unit", "parts_axis")}
-    try:
-        channels = load_channels(args.direct, checked_hints(relays=1, **hints))
-    except BadFile as error:
-        raise exits.Failure(f"--direct {error}") from None
-    for note in channels.notes:
-        exits.say(f"note: --direct {args.direct}: {note}")
-    return channels
+    if args.times is not None:
+        return (
+            None
+            if args.times == "even"
+            else channel_flags.read_column("times", args, recording=True, are_even=True).gains[:, 0].real
+        )
+    stated = {name: each.times for name, each in files.items() if each.times is not None and len(each.times) > 1}
+    if not stated:
+        return None
+    (first, times), *others = stated.items()
+    for name, own in others:
+        steps = [np.diff(each) / np.median(np.diff(each)) for each in (times, own) if np.median(np.diff(each)) > 0]
+        if len(steps) == 2 and len(own) == len(times) and (apart := abs(steps[0] - steps[1]) > 0.75).any():
+            cause = f"--{first} and --{name} have gaps in different places, first before frame {apart.argmax() + 1}"
+            raise exits.Failure(f"{cause} (counting from 0); give both files the same frames, with NaN for a lost one")
+    return times

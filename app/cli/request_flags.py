@@ -41,7 +41,7 @@ _ELSEWHERE = ("total_power_limit", "cascaded_error_var", "source_power_limit", "
 _FLAGGED = tuple(name for name, field in FIELDS.items() if field.placeholder and name not in _ELSEWHERE)
 # How each kind of field is written, if not as a number. The library validates the values.
 _READERS: dict[str, Any] = {
-    **dict.fromkeys(("matrix", "direct", "convention", "estimates", "method", "estimator"), str),
+    **dict.fromkeys(("matrix", "direct", "indices", "convention", "estimates", "method", "estimator"), str),
     "methods": names,
     "gains": numbers,
     "factors": complex_numbers,

@@ -79,7 +79,7 @@ def _compiled_fields(request: Document, hops: Hops) -> Document | None:
     """The shared arguments of `design_many`, if it has a compiled loop for them. A time limit here is for each row."""
     problem, options = jobs.read_design(request | {hop: [0j] * each.gains.shape[1] for hop, each in hops.items()})
     options.pop("include_matrix", None)
-    if problem.sources or problem.receivers or "time_limit_s" in options:
+    if problem.sources or problem.receivers or options.keys() & {"time_limit_s", "previous_w"}:
         return None
     fields = problem.given() | options
     return fields if problem.subcarriers is None and many.plan(**fields).compiled else None
@@ -87,7 +87,7 @@ def _compiled_fields(request: Document, hops: Hops) -> Document | None:
 
 def _at_once(fields: Document, hops: Hops, alone: bool) -> relay_opt.Designs:
     """A row with a fault is not finite, so it fails. The fault then gives the better cause."""
-    gains: Document = {hop: channels.gains for hop, channels in hops.items()}
+    gains: Document = {hop: each.gains[:, 0] if hop == "direct" else each.gains for hop, each in hops.items()}
     designs = relay_opt.design_many(**fields | gains, workers=None if alone else 1)
     for (row,), error in designs.errors.items():
         designs.errors[row,] = _fault(hops, row) or error

@@ -1,5 +1,6 @@
 """The highest SNR target that a design can meet within a power budget."""
 
+import contextlib
 import dataclasses
 import math
 import time
@@ -16,7 +17,7 @@ from relay_opt.model.system import System
 from relay_opt.options import Options
 from relay_opt.problem import Network, Problem
 from relay_opt.result import Attempt, MaxSnrResult, Result, Status
-from relay_opt.scaling import Start
+from relay_opt.scaling import OutOfRange, Start
 
 _STEPS_PER_DB = 200  # targets lie on this grid, so the answer is within 0.005 dB
 _LOOK_PAST = 10
@@ -50,7 +51,12 @@ def max_snr(
     budget = math.inf if total_power_limit is None else values.power(total_power_limit, "total_power_limit")
     methods, settings = pipeline.plan(problem, method, options)
     system = problem.system
-    if budget == math.inf and not system.relay_noise_var.any() and system.single_link and _is_unlimited(system):
+    if (
+        budget == math.inf
+        and not system.relay_noise_var.any()
+        and len(system.first_hops) == 1
+        and _is_unlimited(system)
+    ):
         raise InvalidInput("total_power_limit", "must be given: without relay noise or limits, the SNR has no bound")
 
     started, attempts = time.perf_counter(), []
@@ -105,14 +111,20 @@ def _search(system: System, method: Method, options: Options, budget: float) -> 
     if smallest is not None and (least := smallest**2 @ system.received_power) > budget:
         cause = f"total_power_limit is below {least:.4g}, the least power of any setting of the grid."
         return _none_met(system, method, "infeasible", cause)
-    step = None
-    if method.highest is not None and (reach := method.highest(system, budget, options)) is not None:
+    step = reach = None
+    with contextlib.suppress(OutOfRange):  # each design will say so
+        reach = (
+            None if method.highest is None or system.overloaded is not None else method.highest(system, budget, options)
+        )
+    if reach is not None:
         top, start = min(math.floor(reach.snr_db * _STEPS_PER_DB), _HIGHEST), reach.start
         step = next((each for each in (top, top - 1, top - _LOOK_PAST) if each >= _LOWEST and meets(each)), None)
         if step is None:
             results, start = {}, None
         elif not reach.final:
             step = _last_met(meets, step, _LOOK_PAST)
+        elif step < top - 1 and system.is_one_link:
+            step = _last_met(meets, step, _LOOK_PAST - 1)
     if step is None:
         step = _last_met(meets, round(ceiling.guess_db(system, budget) * _STEPS_PER_DB), _STEPS_PER_DB)
         if step is None:

@@ -1,12 +1,14 @@
 """A design from start to end: validate, scale, solve with each method in turn, check, audit, answer."""
 
+import contextlib
 import functools
 import time
 from dataclasses import replace
 from typing import Any, TypeVar
 
 from relay_opt import deadline, metrics
-from relay_opt.errors import InvalidInput
+from relay_opt.calls import steady
+from relay_opt.errors import InvalidInput, SolverError
 from relay_opt.inputs import values
 from relay_opt.methods import METHODS, Method, Outcome, advice
 from relay_opt.model.system import System
@@ -14,7 +16,7 @@ from relay_opt.options import Options
 from relay_opt.outage import audit
 from relay_opt.problem import Problem
 from relay_opt.result import Attempt, Result
-from relay_opt.scaling import Start, scale
+from relay_opt.scaling import OutOfRange, Start, scale
 
 _Result = TypeVar("_Result", bound=Result)
 _attempt = functools.cache(Attempt)
@@ -43,6 +45,8 @@ def design(problem: Problem, method: str = DEFAULT_METHOD, **options: Any) -> Re
         randomizations (int): How many candidates to draw if the relaxation's rank is above one. The default is 1000.
         seed (int): The seed of all random draws, so that a request always gives the same numbers. The default is 0.
         monte_carlo (MonteCarlo | Mapping): Asks for an estimate of the design's outage, by sampling.
+        previous_w (ArrayLike): The weights in use. The search starts there, and the answer takes the nearest common
+            phase. It never costs a design.
         include_matrix (bool): Whether to return the relaxation's matrix.
         time_limit_s (float): A time limit in seconds.
 
@@ -82,6 +86,9 @@ def plan(problem: Problem, method: str, options: dict[str, Any]) -> tuple[list[M
                 methods.append(other)
     for each in methods:
         each.admit(problem)
+    if settings.previous_w is not None:
+        previous = steady.read(problem.in_order("previous_w", settings.previous_w), problem.relays)
+        vars(settings)["previous_w"] = previous
     if settings.monte_carlo is not None:
         try:
             settings.monte_carlo.world(problem)
@@ -101,19 +108,19 @@ def solve(system: System, methods: list[Method], options: Options, start: Start 
     started, attempts = time.perf_counter(), []
     for method in methods:
         deadline.check()
-        if system.overloaded is not None:
-            outcome = Outcome("infeasible", advice.overloaded(system))
-        elif method.solve_link is not None and system.is_one_link:
-            outcome = method.solve_link(system, options, start)
+        if start is None and options.previous_w is not None:
+            outcome = _from_previous(system, method, options)
         else:
-            outcome = method.solve(scale(system, None, start), options)
+            outcome = _outcome(system, method, options, start)
         attempts.append(_attempt(method.name, outcome.status))
         if outcome.status == "solved":
             break
+    if options.previous_w is not None and outcome.w is not None and system.has_free_phase:
+        outcome = replace(outcome, w=steady.turned(outcome.w, options.previous_w, system.grid), figures=None)
     fields = metrics.of_design(system, outcome.w, outcome.certificates, outcome.figures)
     fields["solve_seconds"], message = time.perf_counter() - started, outcome.message
     if outcome.w is None:
-        message += advice.margin_note(system)
+        message = (advice.suspect_subcarriers(system) + f" {message}{advice.margin_note(system)}").lstrip()
     if not system.plain and system.correlated:
         notes = [system.first_hops[0].error.note, *(hop.error.note for hop in system.second_hops)]
         message = " ".join(filter(None, dict.fromkeys((message, *notes))))
@@ -130,13 +137,34 @@ def solve(system: System, methods: list[Method], options: Options, start: Start 
     )
 
 
+def _from_previous(system: System, method: Method, options: Options) -> Outcome:
+    """Where the search from `previous_w` finds nothing, the ordinary one runs."""
+    if method.solve_link is not None and not (system.is_one_link and system.grid is None):  # which has one optimum
+        with contextlib.suppress(SolverError):
+            outcome = _outcome(system, method, options, Start(options.previous_w, is_probe=False))
+            if outcome.status != "no_beamformer":
+                return outcome
+    return _outcome(system, method, options, None)
+
+
+def _outcome(system: System, method: Method, options: Options, start: Start | None) -> Outcome:
+    if system.overloaded is not None:
+        return Outcome("infeasible", advice.overloaded(system))
+    try:
+        if method.solve_link is not None and system.is_one_link:
+            return method.solve_link(system, options, start)
+        return method.solve(scale(system, None, start), options)
+    except OutOfRange as error:
+        return Outcome("no_beamformer", f"No weights were sought, as the numbers are too far apart: {error}.")
+
+
 def audited(result: _Result, problem: Problem, options: Options) -> _Result:
     """`result` with the Monte Carlo outage of its weights, if `options` ask for it."""
     if result.w is None or options.monte_carlo is None:
         return result
     outage = audit(problem, result.w, options.monte_carlo, options.seed)
     lists: dict[str, Any] = {
-        name: tuple(replace(each, outage=own) for each, own in zip(listed, getattr(outage, name), strict=True))
+        name: tuple(each and replace(each, outage=own) for each, own in zip(listed, getattr(outage, name), strict=True))
         for name in ("receivers", "subcarriers")
         if (listed := getattr(result, name)) is not None
     }

@@ -23,6 +23,7 @@ from relay_opt.result import Attempt, Certificate, DownlinkResult, Reception, St
 _ALL_PROVEN = "Every receiver's outage is proven to be at most its max_outage."
 _NOT_TAKEN = {
     "fallback": "tangent is its only method",
+    "previous_w": "it has no start",
     "randomizations": "it solves no relaxation",
     "include_matrix": "it solves no relaxation",
 }
@@ -72,7 +73,7 @@ def _plan(downlink: Downlink, method: str, options: dict[str, Any]) -> Options:
             raise InvalidInput("method", f"must be {TANGENT.name} or left out: no other designs a downlink") from None
     settings = Options.read(options)
     for name, reason in _NOT_TAKEN.items():
-        if name in options and (name == "randomizations" or getattr(settings, name)):
+        if name in options and (name == "randomizations" or np.any(getattr(settings, name))):
             raise InvalidInput(name, f"is not taken by a downlink: {reason}")
     if settings.monte_carlo is not None:
         try:

@@ -25,7 +25,7 @@ _ONE_SOURCE = "it has one source, and each receiver has a stream of its own"
 _NOT_TAKEN = {
     "f_error_cov": "its errors are independent, so give f_error_var",
     "g_error_cov": "its errors are independent, so give g_error_var",
-    "subcarriers": "design each subcarrier on its own",
+    **dict.fromkeys(("subcarriers", "used_subcarriers"), "design each subcarrier on its own"),
     "source_power": "that is what it minimises; to bound it, give source_power_limit",
     "sources": _ONE_SOURCE,
     "source": _ONE_SOURCE,

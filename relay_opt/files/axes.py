@@ -102,6 +102,7 @@ def with_relays(grid: Grid, hints: Hints) -> tuple[Grid, Hints]:
     if not possible:
         if len(long) == 1 and (hints.relays or 1) > 1:  # a stream of samples, which the flag cuts
             return dataclasses.replace(grid, axes=()), hints
+        _refuse_other_orientation(grid, hints, long, flagged, None)
         grid = dataclasses.replace(grid, values=grid.values[..., None], axes=(*grid.axes, Axis()), realisations=None)
         return grid, dataclasses.replace(hints, relay_axis=len(shape), realisations=None)
     if len(possible) > 1 and flagged not in possible:
@@ -110,13 +111,25 @@ def with_relays(grid: Grid, hints: Hints) -> tuple[Grid, Hints]:
             "FILE:name[:, 1:, 0], or name the relays' axis with --relay-axis N"
         )
     relays = flagged if flagged is not None and flagged in possible else possible[0]
-    if len(long) > 1 and relays in long:
-        leave_out = f"{_described(grid)}, so axis {relays} holds its relays; leave out"
-        if flagged not in (None, relays):
-            raise BadFile(f"{leave_out} --relay-axis {hints.relay_axis}")
-        if len(long) == 2 and hints.realisations not in (None, ("columns", "rows")[long.index(relays)]):
-            raise BadFile(f"{leave_out} --realisations {hints.realisations}")
+    _refuse_other_orientation(grid, hints, long, flagged, relays)
     return grid, dataclasses.replace(hints, relay_axis=relays, realisations=None)
+
+
+def _refuse_other_orientation(
+    grid: Grid, hints: Hints, long: list[int], flagged: int | None, relays: int | None
+) -> None:
+    """`relays` is the axis that the names leave for them, or None if there is one relay. `long` ones are above 1."""
+    if not long or (hints.vectors_are_rows and (len(long) == 1 or relays not in long)):
+        return
+    holds = "it has one relay" if relays is None else f"axis {relays} holds its relays"
+    leave_out = f"{_described(grid)}, so {holds}; leave out"
+    if flagged not in (None, relays) and (flagged in long or relays in long):
+        raise BadFile(f"{leave_out} --relay-axis {hints.relay_axis}")
+    matrix = long if len(long) == 2 else [at for at in range(grid.values.ndim) if at != hints.parts_axis]
+    if len(matrix) == 2 and hints.realisations and (relays in long or len(long) == 1):
+        across = matrix[hints.realisations == "rows"]  # where the flag puts the relays
+        if across != relays and (across in long or relays in long):
+            raise BadFile(f"{leave_out} --realisations {hints.realisations}")
 
 
 def _unnamed_parts(grid: Grid, hints: Hints, flagged: int | None) -> int | None:

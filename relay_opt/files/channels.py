@@ -14,7 +14,7 @@ from typing import Any, BinaryIO, TypeGuard
 import numpy as np
 
 from relay_opt.errors import InvalidInput
-from relay_opt.files import axes
+from relay_opt.files import axes, times
 from relay_opt.files.arrays import read_arrays
 from relay_opt.files.grid import CHOICES, MAX_REALISATIONS, MAX_TEXT_BYTES, BadFile, Grid, Hints
 from relay_opt.files.layout import Array, Layout
@@ -37,6 +37,7 @@ class Channels:
     relay_labels: Array | None = None
     row_labels: Array | None = None
     stated: bool = False  # whether the file says which axis holds the relays
+    times: Array | None = None  # of a recording's frames
 
 
 def read_channels(
@@ -50,12 +51,14 @@ def read_channels(
     decimal: str | None = None,
     header: str | bool | None = None,
     phase_unit: str | None = None,
+    allow_missing: bool = False,
 ) -> ComplexArray:
     """The channels in `FILE`, `FILE:name` or `FILE:name[slice]`, as a complex array of realisations by relays.
 
     One channel is one row, which `Problem` takes as it is. The keywords settle an ambiguous file, as the flags of
     `relay-opt design` with the same names do. A file that cannot be read whole raises `InvalidInput`, and a doubtful
-    reading gives a `UserWarning`.
+    reading gives a `UserWarning`. With `allow_missing`, a gain that is missing or unreadable is NaN instead, as
+    `calibrate` and `replay` take it.
     """
     if not isinstance(source, str | os.PathLike):
         raise InvalidInput("source", f"must be a path, such as 'channels.mat:f'; got {values.described(source)}")
@@ -70,19 +73,20 @@ def read_channels(
         phase_unit=phase_unit,
     )
     try:
-        channels = load_channels(os.fspath(source), hints)
-        if channels.faults:
+        is_lenient = values.flag(allow_missing, "allow_missing")
+        channels = load_channels(os.fspath(source), dataclasses.replace(hints, recording=is_lenient, are_even=True))
+        if channels.faults and not is_lenient:
             raise BadFile(next(iter(channels.faults.values())))
     except BadFile as error:
         raise InvalidInput((), _with_keywords(str(error))) from None
     for note in channels.notes:
         warnings.warn(f"{source}: {_with_keywords(note)}", stacklevel=2)
-    return channels.gains
+    return np.where(np.isfinite(channels.gains), channels.gains, np.nan) if is_lenient else channels.gains
 
 
 def checked_hints(**given: Any) -> Hints:
     """Hints from the user's own values, of which None means unsaid."""
-    ranges = {"relays": (1, limits.MAX_RELAYS), "relay_axis": (-32, 31), "parts_axis": (-32, 31)}
+    ranges = {"relays": (1, limits.MAX_ELEMENTS), "relay_axis": (-32, 31), "parts_axis": (-32, 31)}
     hints: dict[str, Any] = {
         name: values.integer(value, name, *ranges[name])
         if name in ranges
@@ -141,7 +145,7 @@ def in_order_of(reference: Channels, channels: Channels, name: str) -> Channels:
     `name` stands for the reference in messages, and `notes` has only what this step adds. Labels that overlap in part
     are refused for relays, and noted for realisations, since the two hops need not be measured at the same instants.
     """
-    gains, faults, notes = channels.gains, channels.faults, []
+    gains, faults, taken, notes = channels.gains, channels.faults, channels.times, []
     for axis, kind in enumerate(("realisations", "relays")):
         own, wanted = ((each.row_labels, each.relay_labels)[axis] for each in (channels, reference))
         if own is None or wanted is None or len(own) != len(wanted) or np.array_equal(own, wanted):
@@ -154,10 +158,10 @@ def in_order_of(reference: Channels, channels: Channels, name: str) -> Channels:
                 raise BadFile(f"{differ}; give both the same labels")
             notes.append(f"{differ}; they were paired in the files' order")
         elif places != sorted(places):
-            gains = gains.take(places, axis)
+            gains, taken = gains.take(places, axis), taken if axis or taken is None else taken[places]
             faults = faults if axis else {row: faults[place] for row, place in enumerate(places) if place in faults}
             notes.append(f"its {kind} were put in the order of {name}, {matching.shown(others)}")
-    return Channels(gains, faults, notes)
+    return Channels(gains, faults, notes, times=taken)
 
 
 def _varies(labels: Array | None) -> TypeGuard[Array]:
@@ -213,22 +217,41 @@ def _channels(grid: Grid, hints: Hints) -> Channels:
     except BadFile as error:  # a cell that is no number is the likelier cause
         raise BadFile(next(iter(grid.faults.values()), str(error))) from None
     count, relays = parts[0].shape
-    if relays > limits.MAX_RELAYS:
+    if relays > limits.MAX_RELAYS and relays != hints.relays:
         raise BadFile(
             f"would give {relays} relays, past the limit of {limits.MAX_RELAYS}; if it holds many "
-            "realisations, pass --relays N for a vector or --realisations columns for a matrix"
+            "realisations, pass --relays N for a vector or --realisations columns for a matrix. "
+            f"If it is one surface, pass --relays {relays}"
         )
     if count > MAX_REALISATIONS:
         raise BadFile(f"has {count:,} realisations, past the limit of {MAX_REALISATIONS:,}; read a slice of it")
     gains = _joined(parts)
-    faults = {} if np.isfinite(gains).all() else _faults(layout, gains, shape)
+    faults = {} if np.isfinite(gains).all() else _faults(layout, gains, shape, hints.recording)
     whole_reals = grid.values.dtype.kind != "c" and len(parts) == 1 and not hints.real_columns
     doubts = _doubts(gains, any(axes.role(axis) == "relay" for axis in grid.axes)) if whole_reals else []
     relay_labels, row_labels = _labels(layout)
     numbered = relay_labels.tolist() if _varies(relay_labels) and relay_labels.dtype.kind in "iuf" else []
     if numbered != sorted(numbered) and not grid.is_text:
         doubts.append(f"the relays were kept in the file's order, {matching.shown(numbered)}")
-    return Channels(gains, faults, [*grid.notes, *layout.notes, *doubts], relay_labels, row_labels, layout.stated)
+    if 0 < len(zeros := np.flatnonzero(~gains.any(axis=1))) < count and relays > 1:
+        doubts.append(
+            f"{len(zeros)} realisations are all zeros, as rows that were never written are; "
+            f"the first is number {zeros[0] + 1}"
+        )
+    taken = _times(layout) if hints.recording and not hints.are_even else None
+    return Channels(
+        gains, faults, [*grid.notes, *layout.notes, *doubts], relay_labels, row_labels, layout.stated, taken
+    )
+
+
+def _times(layout: Layout) -> Array | None:
+    """Each realisation's time, from a table's column or from the labels of an axis."""
+    grid, each = layout.grid, layout.grid.times
+    for at, (name, labels) in enumerate(grid.axes if each is None else ()):
+        if times.rank(name) and _varies(labels):
+            numbers = labels if labels.dtype.kind in "iuf" else times.of_texts(labels.tolist(), name)
+            each = numbers[axes.indices(grid.values.shape, at)]
+    return None if each is None else layout.arrange(each.reshape(grid.values.shape))[0].min(axis=1)
 
 
 def _labels(layout: Layout) -> tuple[Array | None, Array | None]:
@@ -251,11 +274,15 @@ def _joined(parts: list[Array]) -> ComplexArray:
     return gains
 
 
-def _faults(layout: Layout, gains: ComplexArray, shape: tuple[int, ...]) -> dict[int, str]:
+def _faults(layout: Layout, gains: ComplexArray, shape: tuple[int, ...], may_lack_relays: bool) -> dict[int, str]:
     """Each cell's place in the file goes through the same arrangement as its value."""
     grid = layout.grid
-    bad = np.flatnonzero(~np.isfinite(gains).all(axis=1))
-    places = np.hstack([part[bad] for part in layout.arrange(np.arange(grid.values.size).reshape(grid.values.shape))])
+    present = np.isfinite(gains).any(axis=0)
+    present |= not (may_lack_relays and present.any())
+    bad = np.flatnonzero(~np.isfinite(gains)[:, present].all(axis=1))
+    places = np.hstack(
+        [part[bad][:, present] for part in layout.arrange(np.arange(grid.values.size).reshape(grid.values.shape))]
+    )
     finite = np.isfinite(grid.values.ravel()[places].astype(np.complex128))
     faults = {}
     for realisation, place in zip(

@@ -24,7 +24,7 @@ CHOICES = {
     "phase_unit": ("radians", "degrees"),
 }
 NOT_FINITE = "is not finite"
-MISSING = "is missing: it holds a fill value, NaN, or a number outside the file's valid range"
+MISSING = "is missing: it was never written, or holds a fill value, NaN, or a number outside the file's valid range"
 _NAMES_SHOWN = 12
 
 Stored = Path | io.BytesIO  # a file as the reader process is given it
@@ -36,7 +36,11 @@ class BadFile(ValueError):
 
 @dataclass(frozen=True, kw_only=True)
 class Hints:
-    """The flags that settle an ambiguous file. None means that the user did not say."""
+    """The flags that settle an ambiguous file. None means that the user did not say.
+
+    With `vectors_are_rows`, `realisations` is only for matrices. In a `recording`, a relay may be missing from every
+    frame, and the frames' times are read unless they `are_even`.
+    """
 
     realisations: str | None = None
     real_columns: str | None = None
@@ -46,6 +50,9 @@ class Hints:
     relays: int | None = None
     relay_axis: int | None = None
     parts_axis: int | None = None
+    vectors_are_rows: bool = False
+    recording: bool = False
+    are_even: bool = False
 
 
 class Axis(NamedTuple):
@@ -61,7 +68,7 @@ class Grid:
 
     An unreadable cell is NaN, and `faults` gives the cause by its flat index, or else `blank` does. `realisations` is
     "rows" or "columns" if the file itself says so, and `axes` is empty unless it names or labels them. `notes` tell the
-    user of a reading that is valid but doubtful.
+    user of a reading that is valid but doubtful. `times` has each number's time, if a table gives it.
     """
 
     values: NDArray[Any]
@@ -71,6 +78,7 @@ class Grid:
     axes: tuple[Axis, ...] = ()
     blank: str = NOT_FINITE
     is_text: bool = False
+    times: NDArray[Any] | None = None
 
 
 def require(what: str, extra: str, *modules: str) -> None:

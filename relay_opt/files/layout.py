@@ -26,19 +26,24 @@ class Layout:
         self._real = grid.values.dtype.kind != "c"
         self._hints = _with_the_files_word(grid, hints)
         self._labelled = grid.realisations is not None
+        self._is_oriented = hints.realisations is not None and not (hints.vectors_are_rows or hints.relays)
         self.notes: dict[str, None] = {}
 
     def arrange(self, array: Array) -> list[Array]:
         """The gains as realisations by relays, or their real parts and their imaginary parts."""
         axis = self._relay_axis(array)
         if (along := self._hints.parts_axis) is not None:
-            if self._labelled:  # a row of two parts is still a row
+            if self._labelled or (self._is_oriented and array.ndim == 2):  # a row of two parts is still a row
                 return [self._orient(part, None) for part in np.split(array, 2, along)]
             return [
                 self._orient(np.atleast_1d(part), self._among_the_rest(axis, along))
                 for part in np.moveaxis(array, along, 0)
             ]
         if axis is None and array.ndim > 2:
+            if self._is_oriented and array.squeeze().ndim == 1:
+                raise BadFile(
+                    f"has the shape {array.shape}, with no rows or columns; use --relay-axis N, not --realisations"
+                )
             array = array.squeeze()
         array = np.atleast_1d(array)
         if not self._holds_parts(array, axis):
@@ -66,8 +71,8 @@ class Layout:
 
     def _relay_axis(self, array: Array) -> int | None:
         axis = self._hints.relay_axis
-        if axis is None or (not -array.ndim <= axis < array.ndim and array.squeeze().ndim <= 1):
-            return None  # the flag is for the other hop's file, and this one is a vector that serves every realisation
+        if axis is None or (array.ndim < 2 and (axis == 1 or array.size == 1)):
+            return None  # a vector counts as one row
         if not -array.ndim <= axis < array.ndim:
             raise BadFile(f"has the shape {array.shape}, so it has no --relay-axis {axis}; axes count from 0")
         return axis % array.ndim
@@ -143,7 +148,7 @@ class Layout:
             if array.shape[axis] == 1 < array.size and hints.relays != 1 and not self.stated:
                 self.notes[f"read as one relay, since --relay-axis picks a 1 in the shape {array.shape}"] = None
             array = np.moveaxis(array, axis, -1).reshape(-1, array.shape[axis])
-        elif self._labelled and array.ndim == 2:
+        elif (self._labelled or self._is_oriented) and array.ndim == 2 and (self._labelled or 1 in array.shape):
             array = array.T if hints.realisations == "columns" else array
         elif array.squeeze().ndim > 2:
             raise BadFile(
@@ -184,9 +189,13 @@ def _with_the_files_word(grid: Grid, hints: Hints) -> Hints:
         by_axis = ("columns", "rows")[hints.relay_axis]
     if by_axis and hints.realisations not in (None, by_axis):
         raise BadFile(f"cannot have both --relay-axis {hints.relay_axis} and --realisations {hints.realisations}")
+    # A table's column of gains beside one of relays is one realisation.
+    is_column = grid.is_text and grid.values.shape[1:] == (1,) and bool(grid.axes) and grid.axes[0].labels is not None
+    stated = grid.realisations or ("columns" if is_column and not grid.axes[0].name else None)
+    is_exempt = grid.values.size == 1 or (hints.vectors_are_rows and 1 in grid.values.shape)
+    if stated and (by_axis or hints.realisations) not in (None, stated) and not is_exempt:
+        flag = f"--relay-axis {hints.relay_axis}" if by_axis else f"--realisations {hints.realisations}"
+        raise BadFile(f"says by its labels that its realisations are {stated}; leave out {flag}")
     if grid.realisations is None:
         return hints
-    if (by_axis or hints.realisations) not in (None, grid.realisations) and 1 not in grid.values.shape:
-        flag = f"--relay-axis {hints.relay_axis}" if by_axis else f"--realisations {hints.realisations}"
-        raise BadFile(f"says by its labels that its realisations are {grid.realisations}; leave out {flag}")
     return dataclasses.replace(hints, realisations=grid.realisations, relay_axis=None)

@@ -72,8 +72,8 @@ def write_csv(file: IO[bytes], columns: Columns) -> None:
     """A heading, and a line a realisation. `w` becomes w1_re, w1_im, w2_re and so on, and NaN an empty cell."""
     flat: dict[str, NDArray[Any]] = {"realisation": np.arange(1, _length(columns) + 1)}
     for name, column in columns.items():
-        each = {name: column} if column.ndim == 1 else {f"{name}{at}": one for at, one in enumerate(column.T, 1)}
-        for title, one in each.items():
+        for place in np.ndindex(column.shape[1:]):
+            title, one = name + "_".join(str(at + 1) for at in place), column[:, *place]
             flat |= {f"{title}_re": one.real, f"{title}_im": one.imag} if one.dtype.kind == "c" else {title: one}
     file.write(",".join(flat).encode() + b"\n")
     for block in _blocks(flat):
@@ -129,7 +129,7 @@ def _csv_text(text: str) -> bytes:
 def _json_items(column: NDArray[Any]) -> list[Any]:
     items = (np.stack([column.real, column.imag], axis=-1) if column.dtype.kind == "c" else column).tolist()
     if column.ndim > 1:
-        for row in np.flatnonzero(np.isnan(column).all(axis=1)).tolist():
+        for row in np.flatnonzero(np.isnan(column).reshape(len(column), -1).all(axis=1)).tolist():
             items[row] = None
     return items
 

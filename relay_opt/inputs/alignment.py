@@ -23,7 +23,7 @@ Slot = str | int  # what an axis counts, such as "relay", or the place of an axi
 
 # What the last axes of each field count. Any axes before them are rows: frames, realisations or subcarriers.
 LINK_AXES: dict[str, Kinds] = {
-    **dict.fromkeys(("f", "g", "f_error_var", "g_error_var", "relay_noise_var"), ("relay",)),
+    **dict.fromkeys(("w", "previous_w", "f", "g", "f_error_var", "g_error_var", "relay_noise_var"), ("relay",)),
     **dict.fromkeys(("relay_power_limit", "relay_gain_limit", "f_ageing", "g_ageing"), ("relay",)),
     **dict.fromkeys(("f_error_cov", "g_error_cov"), ("relay", "relay")),
     **dict.fromkeys(("direct", "direct_error_var", "direct_ageing"), ("source",)),
@@ -41,11 +41,17 @@ _PART_LABELS = (*PART_NAMES, ("i", "q"), ("0", "1"))
 _BY_POSITION = "or use .to_numpy() to pair them by position"
 
 
-def aligned(fields: Mapping[str, Any], rows: int | None = 0, axes: Mapping[str, Kinds] = LINK_AXES) -> dict[str, Any]:
+def aligned(
+    fields: Mapping[str, Any],
+    rows: int | None = 0,
+    axes: Mapping[str, Kinds] = LINK_AXES,
+    orders: "Orders | None" = None,
+) -> dict[str, Any]:
     """The fields that change when all labelled arrays are put in one order, also inside `sources` and `receivers`.
 
     `rows` is the number of axes before those in `axes`: 0 for one design, 1 for a band or a recording, and None for
-    any number. Labels or names that cannot be matched raise `InvalidInput`.
+    any number. Labels or names that cannot be matched raise `InvalidInput`. `orders` are those that earlier fields
+    have set, and these fields' are added to them.
     """
     if "pandas" not in sys.modules:  # xarray imports it too
         return {}
@@ -54,7 +60,7 @@ def aligned(fields: Mapping[str, Any], rows: int | None = 0, axes: Mapping[str, 
         return {}
     if not any(_holds_labels(value) for value in fields.values() if type(value) not in _PLAIN):
         return {}
-    alignment = _Alignment(rows, axes)
+    alignment = _Alignment(rows, axes, {} if orders is None else orders)
     changed = alignment.of_fields(fields, ())
     alignment.refuse_unlabelled()
     return changed
@@ -143,13 +149,32 @@ def _is_alike_along(array: NDArray[Any], at: int, is_matrix: bool) -> bool:
     return bool((array == array.take([0], at)).all())
 
 
+Orders = dict[Slot, tuple[_Axis, str]]  # the axis that sets each order, and its field
+
+
+def replacing(
+    changes: Mapping[str, Any], orders: Orders, rows: int, axes: Mapping[str, Kinds] = LINK_AXES
+) -> tuple[dict[str, Any], Orders]:
+    """`changes` to a request, put in the `orders` of its labels; and the orders afterwards.
+
+    New channels for both hops may have other labels altogether.
+    """
+    kept = dict(orders)
+    try:
+        return {**changes, **aligned(changes, rows, axes, kept)}, kept
+    except InvalidInput:
+        if not (changes.keys() & {"f", "sources"} and changes.keys() & {"g", "receivers"}):
+            raise
+    return dict(changes), {}
+
+
 class _Alignment:
     """What the fields so far have said of each axis."""
 
-    def __init__(self, rows: int | None, axes: Mapping[str, Kinds]) -> None:
+    def __init__(self, rows: int | None, axes: Mapping[str, Kinds], orders: Orders) -> None:
         self._rows, self._axes = rows, axes
         self._slots: dict[str, Slot] = {}  # by an axis' name
-        self._first: dict[Slot, tuple[_Axis, str]] = {}  # the axis that sets the order, and its field
+        self._first = orders
         self._reordered: dict[Slot, str] = {}  # a field that has another order
         self._unlabelled: list[tuple[Path, Any, Sequence[Slot | None]]] = []
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from relay_opt.model import used
 from relay_opt.model.estimates import LEAST_SQUARES
 from relay_opt.model.system import System
 from relay_opt.problem import to_db
@@ -67,7 +68,18 @@ def all_certified(network: ScaledNetwork, certificates: Sequence[Certificate], s
 def _receiver(network: ScaledNetwork) -> str:
     link, system = network.link, network.system
     name = f"receivers[{link.receiver}]" if system.lists_receivers else "the receiver"
-    return f"{name} on subcarrier {link.subcarrier}" if system.is_band else name
+    return f"{name} on subcarrier {system.number_of(link.subcarrier)}" if system.is_band else name
+
+
+def suspect_subcarriers(system: System) -> str:
+    """What to add to the reason for a band's refusal, if a few of its subcarriers seem to carry no signal."""
+    if not system.is_band or not (odd := used.suspects(system)):
+        return ""
+    others = used.as_ranges(sorted(set(map(system.number_of, range(system.subcarriers or 0))) - set(odd)))
+    return (
+        f" The subcarriers {used.as_ranges(odd)} (counting from 0) are dead or unlike the rest, as guard and centre "
+        f'subcarriers are. If they carry no signal, give used_subcarriers: "{others}".'
+    )
 
 
 def margin_note(system: System) -> str:

@@ -1,5 +1,6 @@
 """A network's fields, read into a `System`. Without `sources` or `receivers`, the network is its own one node."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from relay_opt.errors import InvalidInput
 from relay_opt.inputs import alignment, bands, caps, limits, values
 from relay_opt.inputs.covariance import HopError
 from relay_opt.inputs.values import ComplexArray, RealArray
-from relay_opt.model import estimates, grid, nodes
+from relay_opt.model import estimates, grid, nodes, used
 from relay_opt.model.nodes import Fields, Receiver, Source
 from relay_opt.model.system import FirstHop, Goal, Path, SecondHop, System
 
@@ -25,7 +26,12 @@ def read(top: Fields, with_goals: bool) -> System:
     kind = estimates.read(top)
     if (band := top["subcarriers"]) is not None:
         band = top["subcarriers"] = values.integer(band, "subcarriers", 1, limits.MAX_SUBCARRIERS)
-    top |= alignment.aligned(top, 0 if band is None else 1)
+    orders: alignment.Orders = {}
+    top |= alignment.aligned(top, 0 if band is None else 1, orders=orders)
+    if orders:
+        top["_orders"] = orders
+    if top["used_subcarriers"] is not None:
+        return used.read(top, lambda narrow: read(narrow, with_goals))
     firsts = _first_hops(top, band)
     relays = firsts[0].f.shape[-1]
     seconds = _second_hops(top, band, relays, len(firsts))
@@ -56,9 +62,14 @@ def read(top: Fields, with_goals: bool) -> System:
     return _with_grid(system, top) if has_grid else system
 
 
+def _may_be_a_surface(top: Fields) -> bool:
+    with contextlib.suppress(Exception):  # the field's own reader names any fault
+        return not (top["relay_gains"] is top["relay_states"] is None and np.any(top["relay_noise_var"]))
+    return True
+
+
 def _check_size(system: System, top: Fields) -> None:
-    is_surface = not (system.relay_noise_var.any() and top["relay_gains"] is top["relay_states"] is None)
-    if system.relays > limits.MAX_RELAYS and not (is_surface and system.is_one_link):
+    if system.relays > limits.MAX_RELAYS and not (_may_be_a_surface(top) and system.is_one_link):
         raise InvalidInput(system.place_of("f"), values.too_many_relays(system.relays))
     if system.correlated and not system.is_one_link:
         name = "g_error_cov" if system.first_hops[0].error.root is None else "f_error_cov"
@@ -96,6 +107,8 @@ def _first_hops(top: Fields, band: int | None) -> tuple[FirstHop, ...]:
     """One for each source."""
     if top["sources"] is None:
         f = nodes.channel(top, "f", None, band)
+        if f.shape[-1] > limits.MAX_RELAYS and not _may_be_a_surface(top):
+            raise InvalidInput("f", values.too_many_relays(f.shape[-1]))
         if top["g"] is None and top["receivers"] is None:  # a missing channel matters more than its error
             raise nodes.missing("g")
         error = nodes.hop_error(top, "f_error_var", "f_error_cov", f.shape[-1], band)

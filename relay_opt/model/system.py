@@ -67,7 +67,8 @@ class System(NamedTuple):
     `plain` means one link, with independent errors and no direct path, grid or band. `own_fields` holds the path of
     each value that a source or a receiver gave for itself, so that a message can name it. With more than one of
     `subcarriers`, the channels have a leading axis for them, and the variances may have it too. A relay is
-    `overloaded` if what it receives puts even its grid's smallest value past its power limit.
+    `overloaded` if what it receives puts even its grid's smallest value past its power limit. If the
+    request's band has more `rows` than these subcarriers, `used` says which they are.
     """
 
     relays: int
@@ -85,11 +86,17 @@ class System(NamedTuple):
     estimates: str = POSTERIOR
     grid: Grid | None = None
     overloaded: int | None = None
+    used: tuple[int, ...] | None = None
+    rows: int | None = None
 
     @property
     def is_band(self) -> bool:
         """Whether there are several subcarriers."""
         return self.subcarriers is not None and self.subcarriers > 1
+
+    def number_of(self, subcarrier: int) -> int:
+        """Its row in the request."""
+        return subcarrier if self.used is None else self.used[subcarrier]
 
     def at(self, subcarrier: int) -> "System":
         """One subcarrier of a band, on its own."""
@@ -121,7 +128,7 @@ class System(NamedTuple):
             )
             for hop in self.second_hops
         )
-        return self._replace(first_hops=firsts, second_hops=seconds, subcarriers=None)
+        return self._replace(first_hops=firsts, second_hops=seconds, subcarriers=None, used=None, rows=None)
 
     def with_target(self, decibels: float) -> "System":
         """The system with one SNR target for all its receivers, whose targets must be 0 dB."""
@@ -159,6 +166,11 @@ class System(NamedTuple):
     def has_direct_path(self) -> bool:
         """Whether any receiver hears a source past the relays."""
         return not self.plain and any(hop.has_direct_path for hop in self.second_hops)
+
+    @property
+    def has_free_phase(self) -> bool:
+        """Whether a common phase of the weights changes no outage."""
+        return not any(hop.direct is not None and hop.direct.any() for hop in self.second_hops)
 
     @property
     def correlated(self) -> bool:

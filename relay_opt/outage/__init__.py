@@ -42,7 +42,7 @@ def estimate_outage(
     """
     if not isinstance(problem, Problem):
         raise InvalidInput("problem", "must be a relay_opt.Problem")
-    weights = values.complex_vector(w, "w", limits.WEIGHT_RANGE)
+    weights = values.complex_vector(problem.in_order("w", w), "w", limits.WEIGHT_RANGE)
     if len(weights) != problem.relays:
         raise InvalidInput("w", f"has length {len(weights)} but f has length {problem.relays}; give one entry a relay")
     monte_carlo = MonteCarlo(samples=samples, confidence=confidence, estimator=estimator, actual=actual)
@@ -64,7 +64,7 @@ def audit(problem: Problem, w: ComplexArray, monte_carlo: MonteCarlo, seed: int)
         found = conditional.estimates(world, w, samples, confidence, rng)
     outages = tuple(Outage(*each, confidence, samples, monte_carlo.estimator) for each in found)
     worst = metrics.worst_off(world, outages, [each.estimate for each in outages])
-    return dataclasses.replace(worst.overall, **worst.by)
+    return dataclasses.replace(worst.overall, **metrics.with_unused(world, worst.by))
 
 
 def _refuse_overflow(system: System, w: ComplexArray) -> None:

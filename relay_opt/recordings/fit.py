@@ -6,23 +6,28 @@ import numpy as np
 
 from relay_opt.inputs import limits
 from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.model.system import Path
 from relay_opt.recordings.recording import Recording
 
 
-def fit(recording: Recording, g_convention: str) -> dict[str, Any]:
-    """The request's fields, by least squares, once each new frame has lost the phase that all its relays share.
+def fit(recording: Recording, g_convention: str) -> dict[Path, Any]:
+    """The request's fields, by least squares, once each new channel has lost the phase that all its relays share.
 
     That phase belongs to an oscillator. A direct path is turned as the product of both hops is, so no SNR changes.
+    A band's subcarriers are pooled.
     """
-    old, new = recording.old, recording.new
-    turns = {hop: np.exp(-1j * np.angle((old[hop].conj() * new[hop]).sum(axis=1, keepdims=True))) for hop in "fg"}
-    fields: dict[str, Any] = {}
-    for hop in "fg":
-        fields[f"{hop}_ageing"], fields[f"{hop}_error_var"] = _regression(old[hop], new[hop] * turns[hop])
-    if "direct" in old:
-        turn = turns["f"] * (turns["g"].conj() if g_convention == "hermitian" else turns["g"])
-        ageing, variance = _regression(old["direct"][:, None], new["direct"][:, None] * turn)
-        fields["direct_ageing"], fields["direct_error_var"] = ageing.item(), variance.item()
+    fields: dict[Path, Any] = {}
+    turns: dict[Path, ComplexArray] = {}
+    for path in recording.old:
+        (*node, name), old, new = path, recording.in_use(recording.old[path]), recording.in_use(recording.new[path])
+        if name == "direct":
+            second, firsts = turns[(*node, "g")], [turn for each, turn in turns.items() if each[-1] == "f"]
+            turn = np.concatenate(firsts, axis=-1) * (second.conj() if g_convention == "hermitian" else second)
+        else:
+            turn = turns[path] = np.exp(-1j * np.angle((old.conj() * new).sum(axis=-1, keepdims=True)))
+        found = _regression(old.reshape(-1, old.shape[-1]), (new * turn).reshape(-1, old.shape[-1]))
+        for kind, each in zip(("ageing", "error_var"), found, strict=True):
+            fields[(*node, f"{name}_{kind}")] = each.item() if name == "direct" and len(each) == 1 else each
     return fields
 
 

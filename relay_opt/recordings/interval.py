@@ -1,6 +1,7 @@
 """A confidence interval for the outage of a replay, whose misses come in runs."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +15,10 @@ _BLOCK_COUNTS = (10, 20, 40)
 _LEAST_WORST_FRAMES = 20
 
 
-def outage(missed: NDArray[np.bool_], snr: RealArray, max_outage: float) -> Outage | None:
+def outage(missed: NDArray[Any], snr: RealArray, max_outage: float) -> Outage | None:
     """The share of the served frames that `missed`, which are in the order of time. None if there are none.
+
+    In a band, each frame has the share of its subcarriers that missed.
 
     The interval is Clopper and Pearson's, for the number of independent frames that would vary as much as blocks of
     these do. A few misses say little about their runs, so the frames of lowest `snr` are looked at in the same way.
@@ -32,7 +35,7 @@ def outage(missed: NDArray[np.bool_], snr: RealArray, max_outage: float) -> Outa
     return Outage(share, float(low), float(high), CONFIDENCE, served, "blocks")
 
 
-def _inflation(marks: NDArray[np.bool_], blocks: int) -> float:
+def _inflation(marks: NDArray[Any], blocks: int) -> float:
     """The variance of the share of `marks`, over that for independent frames. Student's t allows for few blocks."""
     count, share, blocks = len(marks), marks.mean(), min(blocks, len(marks))
     if not 0 < share < 1:

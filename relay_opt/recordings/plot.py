@@ -15,18 +15,22 @@ def figure(run: Replay) -> Figure:
     """Four panels: the SNR against the target, the running outage against `max_outage`, the margin, and the power."""
     drawn = Figure(figsize=(10, 8.5), dpi=110, layout="constrained")
     snr, outage, margin, power = panels = drawn.subplots(4, sharex=True)
-    rows, served, missed = np.arange(len(run.status)), run.status == "solved", run.missed_target
+    rows, served = np.arange(len(run.status)), run.status == "solved"
+    worst = slice(None) if run.worst_receiver is None else (slice(None), run.worst_receiver)
+    levels, misses = run.snr_db[worst].reshape(len(rows), -1), run.missed_target[worst].reshape(len(rows), -1)
+    lowest, missed = np.fmin.reduce(levels, axis=1), misses.any(axis=1)  # of a band's subcarriers
+    shares = misses.sum(axis=1) / max(1, (~np.isnan(levels)).any(axis=0).sum())
 
     dots = {"linestyle": "none", "marker": ".", "markeredgewidth": 0, "rasterized": True}
-    snr.plot(rows, run.snr_db, **dots, color=_BLUE, markersize=3, label="Met")
-    snr.plot(rows[missed], run.snr_db[missed], **dots, color=_RED, markersize=6, label="Missed")
+    snr.plot(rows, lowest, **dots, color=_BLUE, markersize=3, label="Met")
+    snr.plot(rows[missed], lowest[missed], **dots, color=_RED, markersize=6, label="Missed")
     snr.axhline(run.snr_target_db, **_LIMIT, label="Target")
     if not served.all():
         marks = {"marker": "|", "linestyle": "none", "color": _GREY, "transform": snr.get_xaxis_transform()}
         snr.plot(rows[~served], np.full((~served).sum(), 0.03), **marks, rasterized=True, label="Unserved or gap")
 
     window = max(2 * frames_needed(run.max_outage), len(rows) // 10)
-    so_far = np.cumsum([missed, served], axis=1)
+    so_far = np.cumsum([shares, served], axis=1)
     recent = so_far[:, window:] - so_far[:, :-window]
     with np.errstate(all="ignore"):
         running, lately, power_db = so_far[0] / so_far[1], recent[0] / recent[1], 10 * np.log10(run.power)

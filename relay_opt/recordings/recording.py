@@ -1,5 +1,7 @@
 """A recording of the channels, cut into pairs of an old frame and the one that comes `delay` frames later."""
 
+import dataclasses
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,15 +11,22 @@ from relay_opt.errors import InvalidInput
 from relay_opt.inputs import limits, values
 from relay_opt.inputs.arrays import numbers
 from relay_opt.inputs.values import ComplexArray
+from relay_opt.model import used
+from relay_opt.model.system import Path
+from relay_opt.recordings.timing import frame_numbers
 
-# `f` and `g` as frames by relays, and perhaps `direct` with one gain a frame.
-Channels = dict[str, ComplexArray]
+# By the path of the field. The axes are frames, any subcarriers, and relays, or for `direct` sources.
+Channels = dict[Path, ComplexArray]
+
+NODES = {"sources": ("f",), "receivers": ("g", "direct")}
+_AXES = ". Frames go along the first axis, and relays along the last"
 
 
 class Recording(NamedTuple):
     """The pairs in which neither frame is a gap. `times` holds the number of each pair's old frame.
 
     `lost` counts the other pairs. `absent` names the relays' channels that have no value in any frame, and count as 0.
+    In a band, `used` lists the subcarriers that count, and the others hold zeros.
     """
 
     old: Channels
@@ -26,6 +35,7 @@ class Recording(NamedTuple):
     delay: int
     lost: int
     absent: tuple[str, ...]
+    used: list[int] | None = None
 
     @property
     def pairs(self) -> int:
@@ -33,7 +43,7 @@ class Recording(NamedTuple):
 
     @property
     def relays(self) -> int:
-        return self.old["f"].shape[1]
+        return next(iter(self.old.values())).shape[-1]
 
     @property
     def layout(self) -> str:
@@ -41,62 +51,120 @@ class Recording(NamedTuple):
         frames = self.pairs + self.lost + self.delay
         return _AXES if self.relays > frames else ""
 
+    def in_use(self, gains: ComplexArray) -> ComplexArray:
+        """One of the channels with an axis of the used subcarriers, which for a narrow band has length 1."""
+        return gains[:, None] if self.used is None else gains[:, self.used]
 
-_AXES = ". Frames go along the first axis, and relays along the second"
+
+def placed(fields: Mapping[str, Any], changes: Mapping[Path, Any]) -> dict[str, Any]:
+    """`fields`, with each of `changes` put at its path."""
+    changed = dict(fields)
+    for kind in {str(path[0]) for path in changes} & NODES.keys():
+        changed[kind] = listed(fields[kind], kind)
+    for path, value in changes.items():
+        (changed[str(path[0])][path[1]] if len(path) > 1 else changed)[str(path[-1])] = value
+    return changed
 
 
-def read(f: Any, g: Any, direct: Any, delay: Any) -> Recording:
-    """A frame is a gap if any of its gains is NaN or masked."""
-    channels = {"f": _gains(f, "f", 2), "g": _gains(g, "g", 2)}
-    frames, relays = shape = channels["f"].shape
-    if channels["g"].shape != shape:
-        sizes = "has {} frames of {} relays, but f has {} of {}".format(*channels["g"].shape, *shape)
-        raise InvalidInput("g", f"{sizes}; record both hops at the same times, for the same relays")
-    if direct is not None:
-        channels["direct"] = _gains(direct, "direct", 1)
-        if len(channels["direct"]) != frames:
-            raise InvalidInput("direct", f"must have one gain for each of the {frames} frames of f")
+def listed(nodes: Any, kind: str) -> list[dict[str, Any]]:
+    """Each source's or receiver's fields, in a new mapping."""
+    each = nodes if isinstance(nodes, list | tuple) else [nodes]
+    each = [vars(node) if dataclasses.is_dataclass(node) else node for node in each]
+    if not each or not all(isinstance(node, Mapping) for node in each):
+        raise InvalidInput(kind, f"must be a list of objects, each with a recording of {NODES[kind][0]}")
+    return [dict(node) for node in each]
+
+
+def given_channels(fields: Mapping[str, Any]) -> dict[Path, Any]:
+    """Each channel in a request, as it was given: all of f first, and None for one that is needed and missing."""
+    given: dict[Path, Any] = {}
+    for kind, names in NODES.items():
+        nodes: dict[Path, Mapping[str, Any]] = {(): fields}
+        if fields.get(kind) is not None:
+            for name in filter(lambda name: fields.get(name) is not None, names):
+                raise InvalidInput(name, f"cannot stand beside {kind}: give each of them its own {name}")
+            nodes = {(kind, at): own for at, own in enumerate(listed(fields[kind], kind))}
+        for place, own in nodes.items():
+            given |= {(*place, name): own.get(name) for name in names if name != "direct" or own.get(name) is not None}
+    return given
+
+
+def read(fields: Mapping[str, Any]) -> Recording:
+    """A frame is a gap if any of its gains is NaN or masked, or if `times` leaves it out."""
+    given, band, rows = given_channels(fields), fields.get("subcarriers"), None
+    band = None if band is None else values.integer(band, "subcarriers", 1, limits.MAX_SUBCARRIERS)
+    if band is not None or fields.get(used.FIELD) is not None:
+        rows = list(range(band or 0) if fields.get(used.FIELD) is None else used.indices(fields[used.FIELD], band))
+    sources = sum(path[-1] == "f" for path in given)
+    channels = {path: _gains(value, path, band, rows, sources) for path, value in given.items()}
+    first, (frames, *_, relays) = _name(next(iter(given))), next(iter(channels.values())).shape
+    for path, gains in channels.items():
+        if path[-1] == "direct" and len(gains) != frames:
+            raise InvalidInput(path, f"must have one gain for each of the {frames} frames of {first}")
+        if path[-1] != "direct" and (len(gains), gains.shape[-1]) != (frames, relays):
+            sizes = f"has {len(gains)} frames of {gains.shape[-1]} relays, but {first} has {frames} of {relays}"
+            raise InvalidInput(path, f"{sizes}; record both hops at the same times, for the same relays")
+    counted = np.arange(frames) if fields.get("times") is None else frame_numbers(fields["times"], frames)
+    span, delay = counted.item(-1) + 1, fields.get("delay")
     if values.real(delay, "delay") < 1:
         raise InvalidInput("delay", "must be at least 1: it counts frames, so divide a time by their spacing")
-    if (delay := values.integer(delay, "delay", 1, limits.MAX_ROWS_TIMES_RELAYS)) >= frames:
+    if (delay := values.integer(delay, "delay", 1, limits.MAX_ROWS_TIMES_RELAYS)) >= span:
         remedy = "record for longer, or give a shorter delay" + _AXES * (relays > frames)
-        raise InvalidInput("delay", f"must be less than the recording's {frames} frames; {remedy}")
+        raise InvalidInput("delay", f"must be less than the recording's {span} frames; {remedy}")
 
     absent: list[str] = []
     whole = np.ones(frames, bool)
-    for name, gains in channels.items():
-        missing = np.isnan(gains).reshape(frames, -1)
-        if (never := missing.all(axis=0)).all():
-            raise InvalidInput(name, "has only gaps (NaN or masked values); check how the recording was read")
+    for path, gains in channels.items():
+        missing = np.isnan(gains if rows is None else gains[:, rows]).reshape(frames, -1, gains.shape[-1])
+        if (never := missing.all(axis=(0, 1))).all():
+            raise InvalidInput(path, "has only gaps (NaN or masked values); check how the recording was read")
         if never.any():
-            channels[name] = np.where(never, 0, gains)
-            absent += [f"{name} of relay {relay}" for relay in np.flatnonzero(never)]
-        whole &= ~missing[:, ~never].any(axis=1)
-    times = np.flatnonzero(whole[:-delay] & whole[delay:])
-    if not len(times):
-        cause = f"leaves no pair of whole frames: {frames - whole.sum()} of the {frames} frames are gaps"
+            channels[path] = np.where(never, 0, gains)
+            column = "source" if path[-1] == "direct" else "relay"
+            absent += [f"{_name(path)} of {column} {at}" for at in np.flatnonzero(never)]
+        if (is_empty := (missing := missing[..., ~never]).all(axis=(0, 2))).any():
+            empty = used.as_ranges(np.array(rows)[is_empty])
+            raise InvalidInput(path, f"has only gaps on the subcarriers {empty}; name the others in {used.FIELD}")
+        whole &= ~missing.any(axis=(1, 2))
+    later = np.minimum(np.searchsorted(counted, counted + delay), frames - 1)
+    kept = np.flatnonzero(whole & whole[later] & (counted[later] == counted + delay))
+    if not len(kept):
+        cause = f"leaves no pair of whole frames: {span - whole.sum()} of the {span} frames are gaps"
         raise InvalidInput("delay", f"{cause}; record with fewer gaps, or give another delay")
-    old, new = ({name: gains.take(at, axis=0) for name, gains in channels.items()} for at in (times, times + delay))
-    return Recording(old, new, times, delay, frames - delay - len(times), tuple(absent))
+    old, new = ({path: gains.take(at, axis=0) for path, gains in channels.items()} for at in (kept, later[kept]))
+    return Recording(old, new, counted[kept], delay, span - delay - len(kept), tuple(absent), rows)
 
 
-def _gains(value: Any, name: str, axes: int) -> ComplexArray:
-    """A complex array with `axes` axes. A real one may have a further axis, for `[re, im]`."""
+def _name(path: Path) -> str:
+    return InvalidInput(path, "").field
+
+
+def _gains(value: Any, path: Path, band: int | None, rows: list[int] | None, sources: int) -> ComplexArray:
+    """A real array may have a further axis, for `[re, im]`. With one source, `direct` needs no axis for it."""
     if value is None:
-        raise InvalidInput(name, "is required")
-    array = numbers(value, name, complex_allowed=True)
-    if array.dtype.kind != "c" and array.shape[axes:] == (2,):
+        raise InvalidInput(path, "is required")
+    try:
+        array, is_direct = numbers(value, str(path[-1]), complex_allowed=True), path[-1] == "direct"
+    except InvalidInput as error:
+        raise error.within(*path[:-1]) from None
+    axes = 2 + (band is not None)
+    is_bare = is_direct and sources == 1
+    if array.dtype.kind != "c" and (array.shape[axes:] == (2,) or (is_bare and array.shape[axes - 1 :] == (2,))):
         array = np.ascontiguousarray(array, float).view(complex)[..., 0]
-    if axes == 1 and array.shape[1:] == (1,):
-        array = array[:, 0]
-    if array.ndim != axes or not array.size:
-        form = "one gain a frame" if axes == 1 else "frames by relays, with a column even for one relay"
-        raise InvalidInput(name, f"must be a recording: {form}; got the shape {array.shape}")
-    if axes == 2 and array.shape[1] > limits.MAX_RELAYS:
-        raise InvalidInput(name, f"has {array.shape[1]} relays, past the limit of {limits.MAX_RELAYS}{_AXES}")
+    shape, array = array.shape, array[..., None] if is_bare and array.ndim == axes - 1 else array
+    is_shaped = array.ndim == axes and array.size and (band is None or array.shape[1] == band)
+    if not is_shaped or (is_direct and array.shape[-1] != sources):
+        by = "frames" if band is None else f"frames by {band} subcarriers"
+        form = f"{by} by {sources} sources" if is_direct else f"{by} by relays, with a column even for one relay"
+        form = ("one gain a frame" if band is None else by) if is_bare else form
+        raise InvalidInput(path, f"must be a recording: {form}; got the shape {shape}")
+    if array.shape[-1] > limits.MAX_RELAYS:
+        raise InvalidInput(path, f"has {array.shape[-1]} relays, past the limit of {limits.MAX_RELAYS}{_AXES}")
     array = array.astype(complex, copy=False)
+    if rows is not None and len(rows) != band:
+        array = np.where(np.isin(np.arange(array.shape[1]), rows)[:, None], array, 0)
     sizes, (low, high) = abs(array), limits.GAIN_RANGE
     if (bad := ((sizes > high) | ((sizes < low) & (sizes > 0))) & ~np.isnan(array)).any():
         cause = f"must be 0 or from {low:g} to {high:g} in modulus; choose another unit, or mark a gap with NaN"
-        raise InvalidInput((name, *np.argwhere(bad)[0].tolist()), cause)
+        raise InvalidInput((*path, *np.argwhere(bad)[0].tolist()[: axes - is_bare]), cause)
     return array

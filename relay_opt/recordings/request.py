@@ -1,5 +1,6 @@
 """The arguments of `calibrate` and `replay`, validated before any work."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -19,20 +20,22 @@ DEFAULT_METHOD = "tangent"
 CHANNELS = ("f", "g", "direct")
 FITTED = (*(f"{name}_{kind}" for name in CHANNELS for kind in ("ageing", "error_var")), "snr_margin_db")
 REFUSED = {
-    **dict.fromkeys(("sources", "receivers"), "is not for recordings, which have one source and one receiver"),
-    "subcarriers": "is not for recordings; take one subcarrier's frames",
+    "previous_w": "is not for recordings, where each frame of a network or a band starts from the last",
     **{f"{hop}_error_cov": f"is not for recordings, which take independent errors: {hop}_error_var" for hop in "fg"},
     "monte_carlo": "is not for recordings, whose later frames take the place of random draws; leave it out",
     "include_matrix": "is not for recordings; design one frame alone for its matrix",
 }
 _OPTIONS = ("fallback", "randomizations", "seed")
-FIELDS = (*(name for name in field_names(Problem) if name not in REFUSED), "delay", "method", *_OPTIONS, "time_limit_s")
+FIELDS = (
+    *(name for name in field_names(Problem) if name not in REFUSED),
+    *("delay", "times", "method", *_OPTIONS, "time_limit_s"),
+)
 
 
 class Request(NamedTuple):
     """A recording, and what all its frames share. The channels of `link` only stand in for the recorded ones.
 
-    `options` go to `design_many`, and name the method.
+    `options` go to each design, and name the method.
     """
 
     recording: Recording
@@ -41,9 +44,9 @@ class Request(NamedTuple):
     time_limit_s: float | None
 
     @property
-    def max_outage(self) -> float:
-        assert self.link.max_outage is not None
-        return self.link.max_outage
+    def outages(self) -> list[float]:
+        """Each receiver's `max_outage`."""
+        return [goal.max_outage or math.nan for goal in self.link.goals]
 
 
 def read(given: Mapping[str, Any]) -> Request:
@@ -53,16 +56,22 @@ def read(given: Mapping[str, Any]) -> Request:
     for name, cause in REFUSED.items():
         if fields.pop(name, False) is not False:
             raise InvalidInput(name, cause)
-    fields |= alignment.aligned(fields, 1)
-    frames = recording.read(*(fields.pop(name, None) for name in (*CHANNELS, "delay")))
-    for name in ("f_error_var", "g_error_var"):
-        if name not in fields:
-            raise InvalidInput(name, "is required; calibrate finds it from a recording")
+    fields |= alignment.aligned(fields, 1 + ("subcarriers" in fields))
+    frames = recording.read(fields)
+    for kind, names in recording.NODES.items():
+        for at, own in enumerate(recording.listed(fields[kind], kind) if kind in fields else [{}]):
+            place = (kind, at) if kind in fields else ()
+            if own.get(name := f"{names[0]}_error_cov") is not None:
+                raise InvalidInput((*place, name), REFUSED[name])
+            if own.get(name := f"{names[0]}_error_var") is None and name not in fields:
+                raise InvalidInput((*place, name), "is required; calibrate finds it from a recording")
+    del fields["delay"]
+    fields.pop("times", None)
     method = fields.pop("method", DEFAULT_METHOD)
     options = {name: fields.pop(name) for name in (*_OPTIONS, "time_limit_s") if name in fields}
     # The weakest f leaves a grid the most values under a power limit. A direct path lowers some methods' limits.
-    fields |= {"f": np.zeros(frames.relays, complex), "g": np.ones(frames.relays, complex)}
-    link = Problem(**fields, direct=1.0 if "direct" in frames.old else None)
+    alike = {path: np.full(gains.shape[1:], path[-1] != "f", complex) for path, gains in frames.old.items()}
+    link = Problem(**recording.placed(fields, alike))
     methods, settings = pipeline.plan(link, method, options)
     options = {"method": methods[0].name} | {name: getattr(settings, name) for name in _OPTIONS}
     return Request(frames, link, options, settings.time_limit_s)

@@ -25,7 +25,11 @@ class MarginTracker:
 
     def update(self, missed: bool) -> float:
         """Take one frame's outcome, and return the new margin. A frame that had no design counts as not missed."""
-        self.margin_db = max(0.0, self.margin_db + self.step_db * (values.flag(missed, "missed") - self.max_outage))
+        return self.move(values.flag(missed, "missed"))
+
+    def move(self, share: float) -> float:
+        """`update` for a band, with the share of its subcarriers that missed the target."""
+        self.margin_db = max(0.0, self.margin_db + self.step_db * (share - self.max_outage))
         return self.margin_db
 
     def __repr__(self) -> str:

@@ -16,10 +16,14 @@ from relay_opt.kernels.units import WIDEST_RATIO
 from relay_opt.model.system import System
 from relay_opt.scaling.network import Link, ScaledNetwork, Start, diagonal_root, phases, square
 
-__all__ = ["Link", "ScaledNetwork", "Start", "scale"]
+__all__ = ["Link", "OutOfRange", "ScaledNetwork", "Start", "scale"]
 
 _EVERY_RELAY = np.arange(limits.MAX_ELEMENTS)
 _NO_CAP = 1e120  # stands for a relay that has no limit among others that do
+
+
+class OutOfRange(InvalidInput):
+    """These channels are too extreme to compute with. To a design that is a status, since the next may not be."""
 
 
 def scale(system: System, among: NDArray[np.bool_] | None = None, start: Start | None = None) -> ScaledNetwork:
@@ -65,13 +69,13 @@ def _normalise(
     )
     if fault == units.FAR_UNIT:
         cause = "is so far from the gains and powers that w is out of range"
-        raise InvalidInput(system.place_of("receiver_noise_var", receiver), cause)
+        raise OutOfRange(system.place_of("receiver_noise_var", receiver), cause)
     if fault == units.WEAK_RELAY:
         cause = f"with f, makes one relay over {WIDEST_RATIO:g} times as strong as another"
-        raise InvalidInput(system.place_of("g", receiver), cause)
+        raise OutOfRange(system.place_of("g", receiver), cause)
     if fault == units.LOUD_NOISE:
         cause = f"is over {WIDEST_RATIO:g} times the signal that the relays receive"
-        raise InvalidInput("relay_noise_var", cause if len(system.first_hops) == 1 else f"with interference, {cause}")
+        raise OutOfRange("relay_noise_var", cause if len(system.first_hops) == 1 else f"with interference, {cause}")
     return rows, to_weights, unit, reaching
 
 
@@ -83,7 +87,7 @@ def _common_units(system: System, among: NDArray[np.bool_] | None) -> tuple[Comp
         each.append(_normalise(system, at, _read_only(unwanted), among)[1:3])
     reached = [unit for factors, unit in each if factors.any()] or [each[0][1]]
     if max(reached) > WIDEST_RATIO * min(reached):
-        raise InvalidInput("receivers", f"has one that needs over {WIDEST_RATIO:g} times the power of another")
+        raise OutOfRange("receivers", f"has one that needs over {WIDEST_RATIO:g} times the power of another")
     to_weights = np.zeros(system.relays, complex)
     for factors, unit in reversed(each):
         to_weights = np.where(factors != 0, factors * math.sqrt(max(reached) / unit), to_weights)
@@ -115,7 +119,7 @@ def _links(system: System, receiver: int, active: NDArray[np.intp], factors: Com
     f, f_var = f * np.sqrt(powers)[:, None], f_var * powers[:, None]
     if has_direct_path and (abs(f[..., -1]) ** 2 + f_var[..., -1]).max() > WIDEST_RATIO:
         cause = f"is over {WIDEST_RATIO:g} times as strong as the receiver's noise"
-        raise InvalidInput(system.place_of("direct", receiver), cause)
+        raise OutOfRange(system.place_of("direct", receiver), cause)
     own = abs(f[:, hop.source]) if system.single_link and count == 1 else f[:, hop.source]
     others, others_var = (f[:, ~wanted], f_var[:, ~wanted]) if len(sources) > 1 else ([None] * count,) * 2
     outage, own_var = goal.max_outage or math.nan, f_var[:, hop.source]

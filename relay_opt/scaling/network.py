@@ -77,7 +77,8 @@ class Start(NamedTuple):
     """Physical weights to search from, with each link's receiver gain if that is known.
 
     If `is_final`, they are safe, and keep their setting of any grid. A design that `is_probe` is one of max-snr's many
-    near the edge of feasibility: it searches from here alone, and owes no advice if it fails.
+    near the edge of feasibility: it searches from here alone, and owes no advice if it fails. Any other start is
+    the user's `previous_w`, which a better optimum may replace.
     """
 
     w: ComplexArray
@@ -113,6 +114,11 @@ class ScaledNetwork:
     @property
     def is_probe(self) -> bool:
         return self.start is not None and self.start.is_probe
+
+    @property
+    def previous(self) -> ComplexArray | None:
+        """The user's `previous_w`, scaled."""
+        return None if self.start is None or self.start.is_probe else self.scaled(self.start.w)
 
     @property
     def direct(self) -> bool:

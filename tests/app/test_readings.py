@@ -47,7 +47,7 @@ def test_complex_gains_with_a_null(client):
         ({"powers_db": ["-50"] * 32}, ["powers_db", 0]),
         ({"patterns": [[0, 1, 2, 0]] * 32}, ["patterns", 0, 2]),
         ({"patterns": [[True, 1, 0, 0]] * 32}, ["patterns", 0]),
-        ({"patterns": [[0, 1]] + READINGS["patterns"][1:]}, ["patterns"]),
+        ({"patterns": [[0, 1], *READINGS["patterns"][1:]]}, ["patterns"]),
         ({"relay_gains": [1]}, ["relay_gains"]),
     ],
 )

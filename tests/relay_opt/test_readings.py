@@ -87,7 +87,7 @@ def test_tied_and_fixed_elements_stay_so_and_other_patterns_are_promised_nothing
 def test_readings_beside_the_wrong_patterns_are_called_unexplained_and_promise_little(kind):
     missed = []
     for seed in range(6):
-        rng, surface, fields = lab(16, 300, kind, seed)
+        rng, _, fields = lab(16, 300, kind, seed)
         fit = fit_readings(**fields | {"patterns": rng.permutation(fields["patterns"])})
         assert "does not explain" in fit.message
         missed.append((fit.measured_db < fit.best(0.1).promised_db).mean())

@@ -19,7 +19,7 @@ from relay_opt.result import Designs
 _BLOCK_ENTRIES = 16_384  # rows times relays: little enough work that a time limit is soon noticed
 _BLOCKS_A_THREAD = 4  # keeps the threads fed while the calling one is busy with a slow row
 _MOST_WORKERS = 1024
-_ELSEWHERE = ("sources", "receivers", "subcarriers", "include_matrix")
+_ELSEWHERE = ("sources", "receivers", "subcarriers", "used_subcarriers", "include_matrix", "previous_w")
 
 
 def design_many(*, method: str = pipeline.DEFAULT_METHOD, workers: int | None = None, **fields: Any) -> Designs:

@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 from relay_opt.files.arrays import hdf5, matlab, netcdf, numpy_files, raw, touchstone, tree
 from relay_opt.files.arrays.guard import isolated, parsing
-from relay_opt.files.grid import BadFile, Grid, Stored, require
+from relay_opt.files.grid import MAX_TEXT_BYTES, BadFile, Grid, Stored, require
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _HDF5_STARTS = (0, *(512 << doublings for doublings in range(7)))  # after a user's block, such as MATLAB's header
@@ -68,8 +68,9 @@ def read_arrays(file: BinaryIO, path: Path, selection: str) -> Grid | None:
     if suffix == ".mat":
         raise BadFile("is text, not a MATLAB file; write it with save -v7 (save -ascii drops the imaginary parts)")
     if touchstone.recognises(head, suffix):
-        require("is in the Touchstone format", "touchstone", "skrf")
-        return through(partial(touchstone.read, suffix=suffix), "Touchstone", "skrf")
+        if size > MAX_TEXT_BYTES:
+            raise BadFile(f"is past the limit of {MAX_TEXT_BYTES >> 20} MiB for text; use an .npy or .mat file")
+        return touchstone.read(file.read(), selection, suffix)
     return None
 
 

@@ -8,6 +8,7 @@ damaged file cannot spoil the next, and it ends when it has been idle for a few 
 
 import atexit
 import importlib
+import math
 import os
 import pickle
 import queue
@@ -25,6 +26,7 @@ _LEAST_SECONDS = 3  # of processor time
 _BYTES_A_SECOND = 50_000  # of a compressed file of tiny cells, which is the slowest kind
 _LEAST_MEMORY = 2**30
 _MOST_INFLATION = 8192
+_BYTES_A_NUMBER, _NUMBERS_A_SECOND = 80, 500_000  # to read, decode and send
 _IDLE_SECONDS = 10
 _MOST_READERS = 4
 _READY = b"ready for relay-opt\n"
@@ -40,6 +42,8 @@ package.__path__, sys.path[:] = sys.argv[1:2], sys.argv[2:]
 from {__name__} import serve
 serve()
 """
+
+_caps: dict[int, int] = {}  # the limits that are in force, in a process that reads one file
 
 
 @contextmanager
@@ -87,8 +91,9 @@ class _Reader:
         """The answer, or None if no process could be started."""
         try:
             hdf5 = {name: value for name, value in os.environ.items() if name.startswith("HDF5_")}
-            setting = [os.path.abspath(entry) for entry in sys.path], hdf5 | _ENVIRONMENT
-            message = pickle.dumps((os.getcwd(), request))
+            folder = _working_folder()
+            setting = [os.path.normpath(os.path.join(folder, entry)) for entry in sys.path], hdf5 | _ENVIRONMENT
+            message = pickle.dumps((folder, request))
             answers = self._send(message) if setting == self._setting else None
             if answers is None:
                 self._start(*setting)
@@ -130,6 +135,13 @@ class _Reader:
             requests.write(message)
             requests.flush()
         return answers if any(line.endswith(_READY) for line in answers) else None  # an import may have printed
+
+
+def _working_folder() -> str:
+    try:
+        return os.getcwd()
+    except OSError:  # it has been deleted
+        return os.devnull
 
 
 def _new_readers() -> None:
@@ -200,9 +212,27 @@ def _confine(seconds: int, memory: int) -> None:
             int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize() + memory
         )
     for kind, cap in caps.items():
-        with suppress(ValueError, OSError):  # a lower cap is in force already
-            resource.setrlimit(kind, (cap, cap))
+        soft, hard = resource.getrlimit(kind)
+        if soft == resource.RLIM_INFINITY or cap < soft:  # or a lower cap is in force already
+            resource.setrlimit(kind, (cap, hard))
+            _caps[kind] = cap
     signal.alarm(60 + 10 * seconds)  # for a parser that waits, and so uses no processor time
+
+
+def allow_for(shape: Sequence[int], box: Sequence[slice]) -> None:
+    """Raise this reader's limits by what the `box` of an array takes. A small file may stand for a large array."""
+    if not _caps:
+        return
+    import resource
+
+    count = math.prod(len(range(*side.indices(length))) for side, length in zip(box, shape, strict=True))
+    for kind, more in (
+        (resource.RLIMIT_AS, count * _BYTES_A_NUMBER),
+        (resource.RLIMIT_CPU, count // _NUMBERS_A_SECOND),
+    ):
+        with suppress(KeyError, ValueError, OSError):
+            resource.setrlimit(kind, (_caps[kind] + more, resource.getrlimit(kind)[1]))
+    signal.alarm(signal.alarm(0) + 10 * (count // _NUMBERS_A_SECOND))
 
 
 def _damaged(form: str, sign: str) -> BadFile:

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from relay_opt.files.arrays import netcdf, tree, virtual
+from relay_opt.files.arrays import guard, missing, netcdf, tree, virtual
 from relay_opt.files.grid import MAX_REALISATIONS, MISSING, NOT_FINITE, Axis, Grid, Stored, check_size
 from relay_opt.inputs.unwrapping import joined_parts
 
 _MATLAB_NUMERIC = ("double", "single", "int", "uint")
+_MARKS = ("_FillValue", "missing_value", "valid_range", "valid_min", "valid_max", "_Unsigned")
 _EMPTY = tree.numbers(np.empty(0))
 
 
@@ -64,32 +65,34 @@ def _dataset(dataset: Any, reverse: bool) -> tree.Node:
     for key, neutral in (("scale_factor", 1), ("add_offset", 0)):
         if np.any(dataset.attrs.get(key, neutral) != neutral):
             return tree.Other(f"packed with a {key}; save the gains at their true size")
-    node = _numbers(dataset)
+    node = _numbers(dataset, is_whole=reverse)  # MATLAB means 0 by what it has not written
     if reverse:
         return tree.Numbers(node.shape[::-1], lambda box: node.read(box[::-1]).T, unit=node.unit)
     return node
 
 
-def _numbers(dataset: Any, field: str | None = None) -> tree.Numbers:
-    """A data set, or one field of its records, with NaN where it holds a fill value.
+def _numbers(dataset: Any, field: str | None = None, is_whole: bool = False) -> tree.Numbers:
+    """A data set, or one field of its records, with NaN where it is missing.
 
     HDF5's own fill value is 0 unless the writer chose another, and 0 is a gain too. So 0 marks a missing entry only in
     a virtual data set that has entries with no source.
     """
-    said = dataset.attrs
-    fills = [said[key] for key in ("_FillValue", "missing_value") if key in said and not field]
+    said = {key: dataset.attrs[key] for key in _MARKS if key in dataset.attrs}
     own = np.asarray(dataset.fillvalue[field] if field else dataset.fillvalue)
-    if any(own.tobytes()):
-        fills.append(own)
 
     def read(box: tuple[slice, ...]) -> Any:
-        gaps = [own] if dataset.is_virtual and virtual.has_gaps(dataset) else []
-        return tree.without(np.asarray((dataset.fields(field) if field else dataset)[box]), fills + gaps)
+        guard.allow_for(dataset.shape, box)
+        is_marked = any(own.tobytes()) or (dataset.is_virtual and virtual.has_gaps(dataset))
+        values = missing.decoded((dataset.fields(field) if field else dataset)[box], said, [own] * is_marked)
+        return values if is_whole else missing.without_unwritten(values, dataset, box)
 
-    unit = next((_text(said[key]) for key in ("units", "unit") if key in said and not field), "")
-    axes = tuple(map(_axis, dataset.dims, dataset.shape)) if {"DIMENSION_LABELS", "DIMENSION_LIST"} & set(said) else ()
-    blank = MISSING if fills or dataset.is_virtual else NOT_FINITE
-    return tree.Numbers(dataset.shape, read, unit=unit, axes=axes, blank=blank)
+    unit = next((_text(dataset.attrs[key]) for key in ("units", "unit") if key in dataset.attrs and not field), "")
+    axes = (
+        tuple(map(_axis, dataset.dims, dataset.shape))
+        if {"DIMENSION_LABELS", "DIMENSION_LIST"} & set(dataset.attrs)
+        else ()
+    )
+    return tree.Numbers(dataset.shape, read, unit=unit, axes=axes, blank=NOT_FINITE if is_whole else MISSING)
 
 
 def _axis(dimension: Any, length: int) -> Axis:

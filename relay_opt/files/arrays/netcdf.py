@@ -1,12 +1,13 @@
-"""NetCDF 3 and 4 through xarray, which applies fill values, scales and offsets, and names the axes."""
+"""NetCDF 3 and 4 through xarray, which finds the variables and names their axes. `missing` decodes the numbers."""
 
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_opt.files.arrays import tree
+from relay_opt.files.arrays import guard, missing, tree
 from relay_opt.files.grid import MAX_REALISATIONS, MISSING, Axis, Grid, Stored, require
 
 CLASSIC = (b"CDF\x01", b"CDF\x02")
@@ -30,35 +31,48 @@ def read(stored: Stored, selection: str, classic: bool = False) -> Grid:
     import xarray
 
     options: dict[str, Any] = {"mask_and_scale": False, "decode_times": False, "decode_timedelta": False}
-    if classic:
-        groups = {"/": xarray.open_dataset(stored, engine="scipy", **options)}
-    else:
-        groups = xarray.open_groups(stored, engine="h5netcdf", phony_dims="sort", **options)
-    try:
-        return tree.select(_group(groups, "/", {}), selection)
-    finally:
+    with ExitStack() as stack:
+        file = None
+        if classic:
+            groups = {"/": xarray.open_dataset(stored, engine="scipy", **options)}
+        else:
+            import h5py
+
+            groups = xarray.open_groups(stored, engine="h5netcdf", phony_dims="sort", **options)
+            file = stack.enter_context(h5py.File(stored, "r"))
         for group in groups.values():
-            group.close()
+            stack.callback(group.close)
+        return tree.select(_group(groups, "/", {}, file), selection)
 
 
-def _group(groups: dict[str, Any], path: str, inherited: dict[str, Any]) -> tree.Struct:
-    """Coordinates label the axes, also in the groups below, and are never gains."""
+def _group(groups: dict[str, Any], path: str, inherited: dict[str, Any], file: Any) -> tree.Struct:
+    """Coordinates label the axes, also in the groups below, and are never gains. `file` is NetCDF 4's HDF5."""
     coordinates = inherited | dict(groups[path].coords.variables)
-    variables = groups[path].data_vars.items()
-    members: dict[str, Any] = {name: partial(_variable, item.variable, coordinates) for name, item in variables}
+    members: dict[str, Any] = {
+        name: partial(_variable, groups[path].variables[name], coordinates, file and file[path].get(name))
+        for name in groups[path].data_vars
+    }
     for other in groups:
         parent, _, name = other.rpartition("/")
         if name and (parent or "/") == path:
-            members[name] = partial(_group, groups, other, coordinates)
+            members[name] = partial(_group, groups, other, coordinates, file)
     return tree.Struct(members)
 
 
-def _variable(variable: Any, coordinates: dict[str, Any]) -> tree.Node:
+def _variable(variable: Any, coordinates: dict[str, Any], dataset: Any) -> tree.Node:
     if variable.dtype.kind not in "iufcV":
         return tree.Other("text or another type, not numbers")
-    axes = tuple(Axis(name, _labels(coordinates.get(name), length)) for name, length in variable.sizes.items())
-    unit = str(variable.attrs.get("units", ""))
-    return tree.Numbers(variable.shape, lambda box: _decoded(variable[box]), unit=unit, axes=axes, blank=MISSING)
+    sizes = zip(variable.dims, variable.shape, strict=True)
+    axes = tuple(Axis(name, _labels(coordinates.get(name), length)) for name, length in sizes)
+    variable = variable.copy(deep=False)
+    variable.dims = tuple(map(str, range(len(axes))))  # xarray cannot slice a variable that has one dimension twice
+
+    def read(box: tuple[slice, ...]) -> NDArray[Any]:
+        guard.allow_for(variable.shape, box)
+        values = _decoded(variable[box])
+        return values if dataset is None else missing.without_unwritten(values, dataset, box)
+
+    return tree.Numbers(variable.shape, read, unit=str(variable.attrs.get("units", "")), axes=axes, blank=MISSING)
 
 
 def _labels(coordinate: Any, length: int) -> NDArray[Any] | None:
@@ -68,24 +82,8 @@ def _labels(coordinate: Any, length: int) -> NDArray[Any] | None:
 
 
 def _decoded(variable: Any) -> NDArray[Any]:
-    """As xarray decodes it, with NaN also where NetCDF's own conventions call a value missing and xarray does not."""
-    import xarray
-
-    stored, said = variable.values, variable.attrs
-    if stored.dtype.kind not in "iuf":  # xarray would drop the imaginary parts of a scaled complex variable
-        fills = [said[key] for key in ("_FillValue", "missing_value") if key in said]
-        return tree.without(stored, fills) * said.get("scale_factor", 1) + said.get("add_offset", 0)
-    values = xarray.decode_cf(xarray.Dataset({"h": variable}), decode_times=False, decode_timedelta=False)["h"].values
-    if "_Unsigned" in said:
-        return values
-    low, high = said.get("valid_range", (said.get("valid_min", -np.inf), said.get("valid_max", np.inf)))
-    # The range is of the stored numbers, unless it has the type of the unpacked ones.
-    ranged = (
-        values
-        if stored.dtype.kind != "f" and np.asarray(low if np.isfinite(low) else high).dtype.kind == "f"
-        else stored
+    kind = variable.dtype.str[1:]
+    fills = (
+        [np.array(_DEFAULT_FILLS[kind], kind)] if kind in _DEFAULT_FILLS and "_FillValue" not in variable.attrs else []
     )
-    missing = (ranged < low) | (ranged > high)
-    if "_FillValue" not in said and stored.dtype.str[1:] in _DEFAULT_FILLS:
-        missing |= stored == stored.dtype.type(_DEFAULT_FILLS[stored.dtype.str[1:]])
-    return np.where(missing, np.nan, values) if missing.any() else values
+    return missing.decoded(variable.values, variable.attrs, fills)

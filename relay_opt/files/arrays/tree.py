@@ -81,18 +81,6 @@ def numbers(array: NDArray[Any], stacked: bool = False) -> Numbers:
     return Numbers(array.shape, array.__getitem__, stacked=stacked)
 
 
-def without(array: NDArray[Any], fills: list[Any]) -> NDArray[Any]:
-    """The array with NaN in place of the values that mark an entry as missing."""
-    array = joined_parts(array)
-    if not fills or array.dtype.kind not in "iufc":
-        return array
-    marks = np.concatenate([joined_parts(np.ravel(fill)) for fill in fills])
-    if array.dtype.kind == "c" and marks.dtype.kind != "c":  # a real mark may stand in both parts
-        marks = np.concatenate([marks, marks * (1 + 1j)])
-    missing = np.isin(array, marks.astype(array.dtype) if array.dtype.kind in "fc" else marks)
-    return np.where(missing, np.nan, array) if missing.any() else array
-
-
 def sparse(matrix: Any) -> Numbers:
     """The node for a SciPy sparse matrix."""
     columns = matrix.tocsc()

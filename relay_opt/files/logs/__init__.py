@@ -63,12 +63,20 @@ def _read(body: list[lines.Line], mark: str, found: Layout, states: int, unit: s
     else:
         column = (_padded(layout.split(text, mark), found.width)[found.pattern[0]] for _, text in body)
         style = Style.of([cell for cell in column if cell], states, wanted)
-    rows, readings, units = {}, np.full(len(body), np.nan, complex), set()
+    rows: dict[int, NDArray[Any]] = {}
+    readings, units = np.full(len(body), np.nan, complex), set()
     for at, (number, text) in enumerate(body):
         row = _padded(layout.split(text, mark), found.width)
         try:
             if len(row) > found.width:
                 raise BadFile(f"has {len(row)} cells, not {found.width}")
+            if (
+                len(found.pattern) > 1
+                and not row[-1]
+                and text.count(mark) < found.width - 1
+                and number != body[-1].number
+            ):
+                _refuse_short(layout.split(text, mark), found, states)
             reading, own_unit = _reading([row[column] for column in found.reading])
             pattern = [row[column] for column in found.pattern]
             if not np.isnan(reading) and any(pattern):
@@ -91,6 +99,12 @@ def _read(body: list[lines.Line], mark: str, found: Layout, states: int, unit: s
 
 def _padded(row: list[str], width: int) -> list[str]:
     return row + [""] * (width - len(row))
+
+
+def _refuse_short(row: list[str], found: Layout, states: int) -> None:
+    """A row may end before its reading. If it ends in anything but a state, it has lost an element instead."""
+    if row[-1] not in map(str, range(states)):
+        raise BadFile(f"has {len(row)} cells, not {found.width}")
 
 
 def _note_columns(found: Layout) -> list[str]:

@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_opt.files import axes, labels, slices
+from relay_opt.files import axes, labels, slices, times
 from relay_opt.files.grid import BadFile, Grid, Hints, check_size, quoted
 from relay_opt.files.text import cells, columns, headings, lines, rows
 from relay_opt.files.text.cells import Table
 from relay_opt.files.text.columns import Entry
 from relay_opt.inputs.values import ComplexArray
 
+_PARTS = ((3, r"ms|milli"), (6, r"[uµμ]s|micro"), (9, r"ns|nano"))  # of a second, as a power of ten
 _MOST_EMPTY_CELLS = 1_000_000
 
 
@@ -66,7 +67,26 @@ def read_text(data: bytes, selection: str, hints: Hints) -> Grid:
     if page.factor != 1:
         picked = picked * page.factor
     realisations = order.realisations if picked.ndim == 2 else None
-    return Grid(picked.real if real else picked, faults, realisations, notes, named, is_text=True)
+    taken = _times(table, found or []) if hints.recording and not hints.are_even else None
+    taken = None if taken is None else taken[places // len(entries)]
+    return Grid(picked.real if real else picked, faults, realisations, notes, named, is_text=True, times=taken)
+
+
+def _times(table: Table, found: list[labels.Label]) -> NDArray[Any] | None:
+    """Each row's time, or else the number of its frame. A date may stand in a column of its own."""
+    ranks = [times.rank(heading.text) * (heading.role == "instant") for heading in found]
+    if not any(ranks):
+        return None
+    chosen = [at for at, rank in enumerate(ranks) if rank == max(ranks)]
+    columns = sorted(map(table.column, chosen), key=lambda column: ":" in column[0])
+    numbers = [each.real for each in map(table.numbers, columns) if 2 * np.isfinite(each).sum() > len(each)]
+    if len(columns) == 2 and all(re.fullmatch(r"\d+", column[0]) for column in columns):  # seconds and their parts
+        parts = next((10.0**power for power, name in _PARTS if re.search(name, found[chosen[1]].text.lower())), None)
+        if parts and numbers[1].max() < parts and (np.diff(numbers[1]) < 0).any():
+            return numbers[0] - numbers[0][0] + numbers[1] / parts
+    if numbers:
+        return max(numbers, key=lambda each: len(np.unique(each)))
+    return times.of_texts([" ".join(parts) for parts in zip(*columns, strict=True)], found[chosen[0]].text)
 
 
 def _split_selection(selection: str) -> tuple[str | None, str]:

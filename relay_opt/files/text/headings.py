@@ -183,7 +183,13 @@ def _in_first_row(table: Table, width: int, hints: Hints, notes: list[str]) -> t
     first, rest = table.rows[0], dataclasses.replace(table, rows=table.rows[1:])
     margin = next((at for at, cell in enumerate(first.cells) if not labels.read(cell).role), len(first.cells))
     numbers = first.cells[margin:]
-    if not rest.rows or not numbers or not all(_WHOLE.fullmatch(cell) for cell in numbers):
+    is_whole = bool(numbers) and all(_WHOLE.fullmatch(cell) for cell in numbers)
+    if hints.header == "yes" and not table.preamble and not (is_whole and rest.rows):
+        what = "its only line" if is_whole else "no line of whole numbers"
+        raise BadFile(
+            f"starts with {quoted(table.separator.join(first.cells))}, which is {what}; leave out --header yes"
+        )
+    if not rest.rows or not is_whole:
         return table, None
     headings = _labels(first.cells, rest, width)
     margin += len(headings) - len(first.cells)

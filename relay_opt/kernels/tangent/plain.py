@@ -12,8 +12,6 @@ from relay_opt.kernels.single_link import INFEASIBLE, NOT_FOUND, OPEN, SOLVED, F
 from relay_opt.kernels.tangent import proof, single
 from relay_opt.kernels.tangent.transform import F_VAR, G_VAR, NOISE
 
-_NARROWLY = -0.002  # a Q that is no further below 0 may hide a design at a great power
-
 
 @kernel
 def design(link: Link, task: Task, answer: Answer) -> Found:
@@ -22,7 +20,7 @@ def design(link: Link, task: Task, answer: Answer) -> Found:
     if scaled.fault or not len(scaled.active):
         return OPEN if scaled.fault else INFEASIBLE, 0.0, 0.0, 0.0
     f, rows, z = scaled.rows[0], scaled.rows[1:], np.empty(len(scaled.active), np.complex128)
-    gain, quantile = single.solve(rows, f, outage, z)
+    gain = single.solve(rows, f, outage, z)
     if gain == 0:
         if rice.least_outage(f, rows[F_VAR], rows[NOISE]) > outage:
             return INFEASIBLE, 0.0, 0.0, 0.0
@@ -30,7 +28,7 @@ def design(link: Link, task: Task, answer: Answer) -> Found:
         for i in range(len(f)):
             is_uncertain = is_uncertain or rows[F_VAR, i] > 0 or rows[G_VAR, i] > 0
         is_limited = len(link.power_limit) > 0 or len(link.gain_limit) > 0
-        return NOT_FOUND if is_uncertain and not is_limited and quantile < _NARROWLY else OPEN, 0.0, 0.0, 0.0
+        return NOT_FOUND if is_uncertain and not is_limited else OPEN, 0.0, 0.0, 0.0
     links.to_weights(scaled, z, answer.w)
     links.from_weights(scaled, answer.w, z)
     bound = proof.certify(rows, f, z, complex(gain), outage)[0]

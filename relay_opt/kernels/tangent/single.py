@@ -133,18 +133,17 @@ def search(link: RealArray, f: RealArray, outage: float, u: RealArray) -> float:
 
 
 @kernel
-def solve(link: RealArray, f: RealArray, outage: float, z: ComplexArray) -> tuple[float, float]:
-    """Set z to the cheapest safe weights that were found. Returns their receiver gain, or 0 for none, and Q(u)."""
+def solve(link: RealArray, f: RealArray, outage: float, z: ComplexArray) -> float:
+    """Set z to the cheapest safe weights that were found, and return their receiver gain, or 0 if there are none."""
     u = np.empty(len(z))
-    quantile = search(link, f, outage, u)
-    if not quantile > 0:
-        return 0.0, quantile
+    if not search(link, f, outage, u) > 0:
+        return 0.0
     for i in range(len(z)):
         z[i] = u[i]
     most = proof.certify(link, f, z, 1 + 0j, outage)[1]
     if not most > 0:
-        return 0.0, quantile
+        return 0.0
     gain = math.sqrt(most)
     for i in range(len(z)):
         z[i] = u[i] / gain
-    return gain, quantile
+    return gain

@@ -29,7 +29,7 @@ def design(link: Link, task: Task, answer: Answer) -> Found:
     has_grid, has_direct = link.phases > 0 or link.levels.size > 0, link.direct != 0 or link.direct_var > 0
     if not (has_grid or has_direct or task.raising or link.covariance.size):
         simplest = plain.design(link, task, answer)
-        if simplest[0] == SOLVED or (simplest[0] != OPEN and not task.is_final):
+        if simplest[0] != OPEN:
             return simplest
     scaled, outage = links.scale(link), task.settings[0]
     if scaled.fault or not (len(scaled.active) or has_direct):

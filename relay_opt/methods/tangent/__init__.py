@@ -21,6 +21,7 @@ from relay_opt.model.system import System
 from relay_opt.options import Options
 from relay_opt.result import Certificate
 from relay_opt.scaling import Link, ScaledNetwork, Start, scale
+from relay_opt.scaling.network import phases
 
 _TRIES = 4
 _DB_A_RISE = 20 / math.log(10)
@@ -62,8 +63,8 @@ def _search(network: ScaledNetwork, options: Options) -> Outcome:
     aimed = allowed = np.array([link.outage for link in network.links])
     for turn in range(_TRIES):
         w = _weights(network, found.z)
-        z = network.scaled(w)
-        bounds = np.array([bound(link, z, gain) for link, gain in zip(network.links, found.gains, strict=True)])
+        z, gains = network.scaled(w), _turned_gains(network, found, w)
+        bounds = np.array([bound(link, z, gain) for link, gain in zip(network.links, gains, strict=True)])
         if (bounds <= allowed).all():
             certificates = [Certificate(each, 1.0, 0) for each in bounds.tolist()]
             message = advice.all_certified(network, certificates, network.direct and not w.any())
@@ -73,7 +74,7 @@ def _search(network: ScaledNetwork, options: Options) -> Outcome:
         aimed = aimed * (allowed / np.maximum(bounds, allowed)) ** 2 * 0.9999
         harder = network.with_links(link.raised(1e-8 * 100**turn) for link in network.links).with_outages(aimed)
         harder.start = None
-        found = _find(harder, search.Found(z, found.gains) if w.any() else None, options.seed)
+        found = _find(harder, search.Found(z, gains) if w.any() else None, options.seed)
         if found is None:
             return Outcome("no_beamformer", advice.ON_THE_EDGE)
     raise SolverError("The weights that were found failed the check of their outage.")
@@ -89,20 +90,33 @@ def _find(network: ScaledNetwork, near: search.Found | None, seed: int) -> searc
 
 def _weights(network: ScaledNetwork, z: ComplexArray) -> ComplexArray:
     """The physical weights, exactly on any grid. There, a relay that reaches no receiver takes its smallest value."""
-    w = network.weights(z)
-    return w if network.system.grid is None else network.system.grid.nearest(w)[0]
+    w, allowed = network.weights(z), network.system.grid
+    if allowed is None:
+        return w
+    w = allowed.nearest(w)[0]
+    if allowed.phases > 1 and not network.direct and (used := np.flatnonzero(z[: network.relays])).size:
+        # Turning all of them by whole steps changes nothing, so the first in use takes the step 0.
+        w[network.active] *= np.exp(-1j * np.angle(w[network.active[used[0]]]))
+    return allowed.nearest(w)[0]
+
+
+def _turned_gains(network: ScaledNetwork, found: search.Found, w: ComplexArray) -> ComplexArray:
+    """The receivers' gains for w, which is the weights that were `found` but for any common turn."""
+    return found.gains * phases(np.array([np.vdot(network.scaled(w), found.z)]))
 
 
 def _highest(system: System, budget: float, options: Options) -> Reach | None:
     """`system` has a target of 0 dB."""
+    start = None if options.previous_w is None else Start(options.previous_w, is_probe=False)
     if system.is_one_link:
-        (status, _, _, amplitude), answer = compiled.design(system, budget=budget)
+        (status, _, _, amplitude), answer = compiled.design(system, system.grid and start, budget)
         if status == single_link.SOLVED:
             return Reach(20 * math.log10(amplitude), Start(answer.w, is_final=True), True)
         if status != single_link.OPEN or not _is_searchable(system):
             return None
     guess_db = ceiling.guess_db(system, budget)
-    network, enough = scale(system.with_target(guess_db)), (limits.SNR_RANGE_DB[1] - guess_db) / _DB_A_RISE
+    network = scale(system.with_target(guess_db), start=start)
+    enough = (limits.SNR_RANGE_DB[1] - guess_db) / _DB_A_RISE
     if system.grid is None:
         found = search.highest(network, budget / network.unit, enough, options.seed)
     else:
@@ -111,7 +125,8 @@ def _highest(system: System, budget: float, options: Options) -> Reach | None:
         found = grid.highest(network, system.grid, max(budget - idle, 0.0) / network.unit, enough, options.seed)
     if found is None:
         return None
-    return Reach(guess_db + found.rise * _DB_A_RISE, Start(_weights(network, found.z), found.gains, True), True)
+    w = _weights(network, found.z)
+    return Reach(guess_db + found.rise * _DB_A_RISE, Start(w, _turned_gains(network, found, w), True), True)
 
 
 def bound(link: Link, z: ComplexArray, gain: complex) -> float:
@@ -125,7 +140,7 @@ def bound(link: Link, z: ComplexArray, gain: complex) -> float:
 def _refusal(network: ScaledNetwork, options: Options) -> Outcome:
     if (reason := impossible.reason(network)) is not None:
         return Outcome("infeasible", reason)
-    if network.is_probe or not _is_searchable(network.system):
+    if network.start is not None or not _is_searchable(network.system):
         return Outcome("no_beamformer", advice.NOT_FOUND)
     system, seed = network.system, options.seed
 

@@ -5,6 +5,7 @@ several sets of phases, and then finishes the best. Nothing that it finds is pro
 """
 
 import math
+import zlib
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ WORK = 4e6
 _AIM = 1 - 1e-4  # leaves room for what the proof adds to the outage
 _NOTHING = 1e-60  # a descent only ever approaches silence, where the power would underflow
 _CLEAR = 0.01  # a rise of the targets that leaves a descent in power room to start
+_ALIKE = 0.9  # the cosine between two sets of weights, below which they have little to do with each other
+_WORTH_A_JUMP_DB = 0.15
 
 
 class Found(NamedTuple):
@@ -59,7 +62,7 @@ def find(
     """
     if network.single_link and not (network.direct or network.correlated):
         link, z = network.link, np.empty(network.relays, complex)
-        gain = single.solve(rows_of(link), link.f, link.outage, z)[0]
+        gain = single.solve(rows_of(link), link.f, link.outage, z)
         if not gain:
             return None
         if network.caps is None or (scaled_weights.powers(z) <= network.caps * (1 - scaled_weights.INSIDE)).all():
@@ -70,7 +73,7 @@ def find(
     if not network.relays:
         return None
 
-    if start is None and network.start is not None:
+    if start is None and network.start is not None and network.is_probe:
         start = network.scaled(network.start.w)
         start = start if network.start.gains is None else Found(start, network.start.gains)
     rules, raising = least_power(network), highest_target(network, math.inf, _CLEAR)
@@ -79,7 +82,7 @@ def find(
     else:
         z, gains = start[:2] if isinstance(start, Found) else (start, None)
         point = finish(starts.at(model, rules, z, gains))
-    if point.cost == math.inf and most_starts == MOST_STARTS:
+    if point.cost == math.inf and most_starts == MOST_STARTS and (start is not None or network.previous is None):
         # Lowering the power from unsafe weights can stall. Raising the targets from lower ones is safe all the way.
         if start is None:
             point = _best_of_starts(model, raising, seed, most_starts)
@@ -112,6 +115,35 @@ def finish(descent: AnyDescent) -> Point:
 
 
 def _best_of_starts(model: Model, rules: Rules, seed: int, most_starts: int) -> Point:
+    """Stay near any `previous_w`, unless that has to move far, or a start elsewhere does clearly better.
+
+    Each frame tries only one such start. It is drawn anew from `previous_w`, so a chain of frames tries them all.
+    """
+    if (previous := model.network.previous) is None or not previous[: model.network.relays].any():
+        return _best_of_spread(model, rules, seed, most_starts)
+    near = finish(starts.at(model, rules, previous))
+    if near.cost == math.inf or -near.cost >= rules.enough:
+        return near
+    relays, lead = model.network.relays, starts.leading(model)
+    old, new = previous[:relays], near.z[:relays]
+    if abs(np.vdot(old, new)) < _ALIKE * np.linalg.norm(old) * np.linalg.norm(new):
+        other = _best_of_spread(model, rules, seed, most_starts)
+        return other if other.cost < near.cost else near
+    drawn, bar = zlib.crc32(previous.tobytes()), clearly_below(near.cost, rules)
+    if not starts.free_phases(lead) or drawn % (2 if lead is model else _BAND_STARTS):
+        return near
+    (rival,) = starts.spread(model, lead, rules, 1, seed + drawn, at_random=True)
+    if not rival.run(ROUGH / 10 if rules.raising else ROUGH, 30, bar).cost < bar:
+        return near
+    return finish(rival)
+
+
+def clearly_below(cost: float, rules: Rules, decibels: float = _WORTH_A_JUMP_DB) -> float:
+    """The cost of a design that is so many decibels better."""
+    return cost - decibels * math.log(10) / 20 if rules.raising else cost * 10 ** (-decibels / 10)
+
+
+def _best_of_spread(model: Model, rules: Rules, seed: int, most_starts: int) -> Point:
     lead = starts.leading(model)
     steps, phases = int(WORK / lead.step_cost), starts.free_phases(lead)
     count = min(most_starts, max(1, steps // 25), 1 if phases == 0 else 3 if phases == 1 else 6 * phases)

@@ -37,15 +37,20 @@ def free_phases(model: Model) -> int:
     return len(model.links) - (not model.network.direct or model.network.single_link)
 
 
-def spread(model: Model, lead: Model, rules: Rules, count: int, seed: int) -> Iterator[AnyDescent]:
-    """`count` searches, the first in phase with the direct paths. One free phase is stepped round; more are drawn."""
+def spread(
+    model: Model, lead: Model, rules: Rules, count: int, seed: int, at_random: bool = False
+) -> Iterator[AnyDescent]:
+    """`count` searches, the first in phase with the direct paths. One free phase is stepped round; more are drawn.
+
+    With `at_random`, all are drawn.
+    """
     network, (weights, prices), links = model.network, _alone(lead), len(lead.links)
     phases: RealArray
-    if count == 1 or (free_phases(lead) == 1 and lead is model):
+    if not at_random and (count == 1 or (free_phases(lead) == 1 and lead is model)):
         phases = np.arange(count)[:, None] * (2 * np.pi / count) * (np.arange(links) + network.direct)
     else:
         phases = np.random.default_rng([3, seed]).uniform(0, 2 * np.pi, (count, links))
-        phases[0] = 0
+        phases[0] *= at_random
     for turns in np.exp(1j * (phases + (np.angle(lead.stacked.f[:, -1]) if network.direct else 0))):
         z = turns @ weights
         if rules.raising and (most := min(rules.budget, float(rules.radii @ rules.radii))) < 1e100:

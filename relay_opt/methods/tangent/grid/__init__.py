@@ -62,7 +62,18 @@ class _Search:
         self._roundings_suffice = network.single_link and grid.levels is None and not network.correlated
 
     def run(self, guide: Found) -> None:
-        """Search from a continuous optimum."""
+        """Search from a continuous optimum, and from any `previous_w`, whose neighbours are preferred."""
+        if self.network.start is None or self.network.is_probe:
+            return self._round(guide)
+        self.refine(self.network.scaled(self.grid.nearest(self.network.start.w)[0]))
+        near = self.best
+        ideal = -guide.rise if self.rules.raising else self.network.power(guide.z)
+        if near is None or ideal < search.clearly_below(near.cost, self.rules):
+            self._round(guide, _SWEPT if near is None else _SWEPT // 2)
+        if near is not None and self.best is not None and self.best.cost > search.clearly_below(near.cost, self.rules):
+            self.best = near
+
+    def _round(self, guide: Found, swept_count: int = _SWEPT) -> None:
         ratios, each = Ratios.near(self.model, *guide), self.choices.roundings(guide.z)
         least, shares = ratios.least(each)
         powers = (abs(each[:, : self.network.relays]) ** 2).sum(axis=1)
@@ -73,7 +84,7 @@ class _Search:
             for z in each[: len(each) if self.choices.count() <= _SMALL else _JUDGED]:
                 self._judge(z)
             return
-        swept = sorted((self._sweep(ratios, z) for z in each[:_SWEPT]), key=lambda found: (not found[1], found[2]))
+        swept = sorted((self._sweep(ratios, z) for z in each[:swept_count]), key=lambda found: (not found[1], found[2]))
         for z in list({z.tobytes(): z for z, _, _ in swept}.values())[:_JUDGED]:
             self.refine(z)
         most = _SMALL if self.grid.levels is None else np.clip(_LISTING_WORK / ratios.terms, _SMALL, _MOST_LISTED)
