@@ -135,7 +135,7 @@ def _lists_channels(value: Any) -> bool:
 
 
 def _channel(row: Any, name: str) -> ComplexArray:
-    if _is_pair(row):
+    if values.is_pair(row):
         raise InvalidInput(name, "is one [re, im], where a row of them belongs")
     return values.complex_vector(row, name)
 
@@ -146,7 +146,7 @@ def _direct(value: Any, name: str) -> tuple[Any, Faults]:
         if len(value["re"]) != len(value["im"]):
             raise InvalidInput(name, f"has {len(value['re'])} real parts but {len(value['im'])} imaginary parts")
         value = [list(pair) for pair in zip(value["re"], value["im"], strict=True)]
-    if type(value) is not list or len(value) < 2 or _is_pair(value):
+    if type(value) is not list or len(value) < 2 or values.is_pair(value):
         return value, {}
     gains, faults = _each(value, name, lambda item: values.complex_entry(item, (name,)))
     return np.array([gains.get(at, math.nan) for at in range(len(value))], complex), faults
@@ -185,10 +185,6 @@ def _plain(value: Any, axes: int, null: float | None = None) -> NDArray[Any] | N
     if null is not None:
         items = [null if item is None else item for item in items]
     return np.array(items, float).reshape(shape) if items and set(map(type, items)) <= {int, float} else None
-
-
-def _is_pair(value: Any) -> bool:
-    return type(value) is list and len(value) == 2 and not _holds(value, list, dict, str)
 
 
 def _holds(value: Any, *kinds: type) -> bool:

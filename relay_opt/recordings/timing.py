@@ -11,7 +11,7 @@ from relay_opt.inputs.values import RealArray
 
 _LONG = 20  # steps. The grid begins anew after a longer gap, as a clock's rate is not known well enough to bridge it
 _LONGEST = 1e12
-_NEIGHBOURS = 7
+_NEIGHBOURS = 15
 
 
 def frame_numbers(times: Any, frames: int) -> NDArray[np.intp]:
@@ -35,7 +35,7 @@ def frame_numbers(times: Any, frames: int) -> NDArray[np.intp]:
         near = np.convolve(np.exp(2j * np.pi * places), np.ones(_NEIGHBOURS))[_NEIGHBOURS // 2 :][:frames]
         places -= np.unwrap(np.angle(near)) / (2 * np.pi)
         whole = np.where(steps > _LONG, whole, np.diff(np.rint(places)))
-        is_scattered = abs(near).mean() < 0.45 * min(frames, _NEIGHBOURS)
+        is_scattered = abs(near).mean() < 0.35 * min(frames, _NEIGHBOURS)
         if not is_scattered:
             is_off = whole < 1
         if is_off.any():

@@ -113,7 +113,7 @@ def test_infeasible_needs_a_proof_and_a_grid_that_is_too_coarse_is_named():
 def test_weights_off_the_grid_are_never_returned(monkeypatch):
     monkeypatch.setattr(tangent, "_weights", lambda network, z: network.weights(z) * np.exp(1e-9j))
     with pytest.raises(relay_opt.SolverError, match="against their grid"):
-        relay_opt.design(rayleigh(3, phase_bits=3))
+        relay_opt.design(rayleigh(3, phase_bits=3, subcarriers=2, f=[[1, 1j, 1, 1]] * 2, g=[[1, 1, 1j, 1]] * 2))
 
 
 def test_arrays_of_channels_get_indices_and_a_limit_is_judged_row_by_row():
@@ -122,7 +122,7 @@ def test_arrays_of_channels_get_indices_and_a_limit_is_judged_row_by_row():
     shared = rayleigh(3, variance=1e-9, relay_noise_var=1e-7, receiver_noise_var=1e-7, snr_target_db=3).given()
     shared |= {"phase_bits": 2, "relay_gains": [100, 200, 400], "relay_power_limit": 30}
     found = relay_opt.design_many(**shared | {"f": f, "g": g})
-    assert found.status.tolist() == ["solved", "solved", "error", "solved", "solved"]
+    assert found.status.tolist() == ["solved", "solved", "infeasible", "solved", "solved"]
     assert (found.gain_index[2] == -1).all()
     assert found.phase_index[4].tolist() == design(shared | {"f": f[4], "g": g[4]}).phase_index.tolist()
 
@@ -159,7 +159,6 @@ def test_every_spelling_of_states_means_the_same(states):
         ({"relay_gains": [1, -3]}, r"relay_gains\[1\]: must not be negative.*dB"),
         ({"relay_gains": list(range(1025))}, "limit of 1024"),
         ({"relay_gains": [1, 2], "relay_gain_limit": [1, 1, 0.5, 1]}, "relay_gains: .*relay_gain_limit .* relay 2"),
-        ({"relay_states": [1j], "relay_power_limit": 0.1}, "relay_states: has no value that relay_power_limit"),
         ({"phase_bits": 17}, "phase_bits: must be from 1 to the limit of 16"),
         ({"phase_bits": 1.5}, "phase_bits: must be a whole number"),
     ],

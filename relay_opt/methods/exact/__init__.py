@@ -13,7 +13,7 @@ from relay_opt.methods import advice
 from relay_opt.methods.base import NETWORK_FIELDS, Outcome, Reach
 from relay_opt.methods.exact import search, single_relay
 from relay_opt.methods.exact.certificate import Tests
-from relay_opt.methods.exact.steering import MOST_ASKED, Design, Family, Steering
+from relay_opt.methods.exact.steering import HIGH_PRICE, MOST_ASKED, Design, Family, Steering
 from relay_opt.methods.tangent import TANGENT
 from relay_opt.methods.tangent.search import find
 from relay_opt.model.system import System
@@ -25,7 +25,6 @@ from relay_opt.scaling import ScaledNetwork
 _WORTH_SAMPLING = 10 ** (-0.02 / 10)
 _LADDER = (1.3, 3, 10, 100, 1000)  # times max_outage. Past that, no test is sharp enough to pass
 _DEEP_FADE = 0.7  # the true outage over tangent's, below which its direction is not the best
-_DEAR = 1.0  # and the same for the price of outage, above this
 _WIDE_SLACK = 0.1
 
 _Certified = tuple[NDArray[Any], Sequence[Certificate]]
@@ -109,7 +108,7 @@ def _start(steering: Steering, proven: NDArray[Any] | None) -> Design | None:
 
 
 def _is_deep(steering: Steering, start: Design) -> bool:
-    return start.outages[0] < _DEEP_FADE * start.asked[0] or steering.price > _DEAR
+    return start.outages[0] < _DEEP_FADE * start.asked[0] or steering.price > HIGH_PRICE
 
 
 def _searched(

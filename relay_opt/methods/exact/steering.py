@@ -27,7 +27,8 @@ _ROUNDS = 8
 _TESTS = 3
 _FEWEST_DRAWS = 512
 _TRIAL_WORK = 2**21
-_DEAR, _SLACK_AT_THE_EDGE = 1.0, 0.06
+HIGH_PRICE = 1.0  # of outage, in power. Above it a design is near the edge of feasibility
+_SLACK_AT_THE_EDGE = 0.06
 _NEAR = 0.25  # a design is on its aim if it is within this share of the slack
 
 
@@ -109,7 +110,7 @@ class Steering:
         trials = [TrialRun(each, z, draws) for each, draws in zip(self.channels, self._draws, strict=True)]
         outages = np.array([max(trial.forecast.mean, 1e-100) for trial in trials])
         price = self.price / self._response.max()
-        if self.network.is_probe and price > _DEAR:  # max-snr, where much power buys very little of a target
+        if self.network.is_probe and price > HIGH_PRICE:  # max-snr, where much power buys very little of a target
             slacks = np.full(len(trials), _SLACK_AT_THE_EDGE)
         else:
             slacks = np.array([certificate.slack_for(trial, price, len(trials)) for trial in trials])

@@ -80,7 +80,7 @@ HOPS = pairs(recording(3, 60, 3))
         ("/calibrate", {"max_outage": 0.01}, ["f"], "record at least 502 frames"),
         ("/calibrate", {"snr_target_db": 50}, ["snr_target_db"], "lower the SNR target"),
         ("/calibrate", FITTED, ["f_error_var"], "is what calibrate finds"),
-        ("/calibrate", {"receivers": [{"g": [1]}]}, ["receivers"], "is not for recordings"),
+        ("/calibrate", {"receivers": [{"g": [1]}]}, ["g"], "cannot stand beside receivers"),
         ("/replay", {"delay": 60}, ["delay"], "must be less than"),
         ("/replay", {"g": HOPS["g"][0]}, ["g"], "has 1 frames of 3 relays"),
         ("/replay", {"f": [*HOPS["f"][:59], HOPS["f"][59][:2]]}, ["f", 59], "has 2 relays"),

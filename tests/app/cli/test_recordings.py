@@ -116,7 +116,7 @@ def test_a_replay_that_serves_nothing_still_reports(hops, capsys, tmp_path):
         (("replay", "fitted.json", *FILES, "--delay", 900), 2, "give a shorter delay (see --delay)"),
         (("replay", "fitted.json", *FILES, "--out", "hops.npz"), 2, "is also an input"),
         (("replay", "fitted.json", *FILES, "--plot", "plot.txt"), 2, "must end in .png"),
-        (("replay", "fitted.json", *FILES, "--plot", "nowhere/plot.png"), 2, "in a folder that exists"),
+        (("replay", "fitted.json", *FILES, "--plot", "nowhere/plot.png"), 2, "its folder does not exist"),
         (("replay", "fitted.json", *FILES, "--time-limit-s", 1e-7, "--out", "rows.csv"), 3, "time limit"),
     ],
 )

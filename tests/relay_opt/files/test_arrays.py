@@ -163,7 +163,7 @@ def test_an_array_past_the_limit_is_refused_unread_and_a_slice_of_it_is_read(tmp
     shape = (grid.MAX_NUMBERS // 4 + 1, 4)
     npy.open_memmap(tmp_path / "h.npy", "w+", np.int8, shape)
     with h5py.File(tmp_path / "h.h5", "w") as file:
-        file.create_dataset("h", shape, complex, chunks=(64, 4))
+        file.create_dataset("h", shape, complex, chunks=(64, 4))[-7:] = 1
     for name in ("h.npy", "h.h5"):
         with pytest.raises(BadFile, match="past the limit of 128,000,000 numbers"):
             gains(tmp_path / name)

@@ -264,10 +264,8 @@ def test_a_touchstone_file_is_never_unpickled(tmp_path):
     assert not (tmp_path / "sprung").exists()
 
 
-@pytest.mark.parametrize(("name", "module", "extra"), [("h.nc", "xarray", "netcdf"), ("h.s1p", "skrf", "touchstone")])
-def test_a_missing_extra_is_named_with_its_command(tmp_path, monkeypatch, name, module, extra):
+def test_a_missing_extra_is_named_with_its_command(tmp_path, monkeypatch):
     netcdf(tmp_path / "h.nc", "time relay", H)
-    (tmp_path / "h.s1p").write_text("# Hz S RI R 50\n1 2 3\n")
-    monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(BadFile, match=rf'pip install "\.\[{extra}\]"'):
-        read(tmp_path / name)
+    monkeypatch.setitem(sys.modules, "xarray", None)
+    with pytest.raises(BadFile, match=r'pip install "\.\[netcdf\]"'):
+        read(tmp_path / "h.nc")

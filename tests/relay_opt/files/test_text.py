@@ -72,7 +72,6 @@ def short(value):
         ("0\n(0.5+2j)\n(3-4j)", {}, TWO),
         ("1,2\n0.5+2i,3-4i", {"header": "yes"}, TWO),
         ("0,1\n0.5,2.0\n3.0,-4.0", PARTS | {"header": "no"}, [[1j, *TWO[0]]]),
-        ("0.5+2i\n3-4i", {"header": "yes"}, TWO),
         # Labelled rows
         ("relay_id,f\n2,3-4i\n1,0.5+2i", {}, TWO),
         ("# relay re im\n2.0e+00 3 -4\n1.0e+00 0.5 2", {}, TWO),

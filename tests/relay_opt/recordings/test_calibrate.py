@@ -139,7 +139,7 @@ def blocked():
         ({"snr_margin_db": 1}, "snr_margin_db: is what calibrate finds"),
         ({"track": True}, "track: is for replay"),
         ({"g_error_cov": np.eye(4)}, "g_error_cov: is not for recordings"),
-        ({"subcarriers": 2}, "subcarriers: is not for recordings"),
+        ({"subcarriers": 2}, "f: must be a recording: frames by 2 subcarriers"),
     ],
 )
 def test_a_refusal_gives_its_cause_and_a_remedy(own, complaint):

@@ -205,7 +205,7 @@ def test_a_failed_design_is_reported_and_harms_no_other(monkeypatch):
         return run(problem, *rest)
 
     monkeypatch.setattr(pipeline, "run", failing)
-    found = replay(**hops, direct=np.full(30, 0.1), **FIELDS, delay=1, track=True)
+    found = replay(**hops, direct=np.full(30, 0.1), **FIELDS | {"method": "m4"}, delay=1, track=True)
     assert (list(found.errors), found.status[9], found.served) == ([9], "error", 26)
     assert "frame 9: It broke." in found.message
 
@@ -244,7 +244,7 @@ HOPS = recording(11, 20)
         ({"max_outage": None}, "max_outage: is required"),
         ({"snr_target_db": np.arange(19)}, "snr_target_db: must be a real number"),
         *(({name: np.eye(4)}, f"{name}: is not for recordings") for name in ("f_error_cov", "g_error_cov")),
-        *(({name: 1}, f"{name}: is not for") for name in ("sources", "receivers", "subcarriers", "monte_carlo")),
+        *(({name: 1}, f"{name}: is not for") for name in ("previous_w", "monte_carlo")),
     ],
 )
 def test_bad_input_is_refused_by_name(own, complaint):
