@@ -1,11 +1,11 @@
 """`monte_carlo.actual`: the problem that an audit samples, whose errors and noise differ from the design's."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import values
-from relay_opt.problem import Problem, overriding
+from relay_opt.model.request import Request, overriding
 
 NODE_FIELDS = {
     "sources": ("f_error_var", "f_error_cov"),
@@ -13,21 +13,32 @@ NODE_FIELDS = {
 }
 ACTUAL_FIELDS = (*NODE_FIELDS["sources"], *NODE_FIELDS["receivers"], "relay_noise_var")
 
+_Request = TypeVar("_Request", bound=Request)
 
-def world(problem: Problem, actual: Mapping[str, Any]) -> Problem:
+
+def world(
+    problem: _Request,
+    actual: Mapping[str, Any],
+    fields: tuple[str, ...] = ACTUAL_FIELDS,
+    of_nodes: Mapping[str, tuple[str, ...]] = NODE_FIELDS,
+) -> _Request:
     """`problem` with the values in `actual`.
 
     A field there holds for every source or receiver, even one that has a value of its own in `problem`. `sources` and
     `receivers` have one item for each, with the fields that hold for it alone. An item may be null or empty.
     """
-    values.known_fields(actual, (*ACTUAL_FIELDS, *NODE_FIELDS))
-    given = _given(actual)
-    own = {kind: given.pop(kind) for kind in NODE_FIELDS if kind in given}
-    shared = problem.for_all(**given)
-    return shared.replace(**{kind: _nodes(shared, kind, items) for kind, items in own.items()}) if own else shared
+    try:
+        values.known_fields(actual, (*fields, *of_nodes))
+        given = _given(actual)
+        own = {kind: given.pop(kind) for kind in of_nodes if kind in given}
+        shared = problem.for_all(**given)
+        nodes = {kind: _nodes(shared, kind, items, of_nodes[kind]) for kind, items in own.items()}
+        return shared.replace(**nodes) if own else shared
+    except InvalidInput as error:
+        raise error.within("actual") from None
 
 
-def _nodes(problem: Problem, kind: str, items: Any) -> list[dict[str, Any]]:
+def _nodes(problem: Request, kind: str, items: Any, names: tuple[str, ...]) -> list[dict[str, Any]]:
     """The fields of each of the problem's sources or receivers, with its item's changes."""
     listed, items = getattr(problem, kind), [items] if isinstance(items, Mapping) else items
     if listed is None:
@@ -39,7 +50,7 @@ def _nodes(problem: Problem, kind: str, items: Any) -> list[dict[str, Any]]:
         if item is not None and not isinstance(item, Mapping):
             raise InvalidInput((kind, at), "must be an object with error or noise fields")
         try:
-            values.known_fields(item or (), NODE_FIELDS[kind])
+            values.known_fields(item or (), names)
         except InvalidInput as error:
             raise error.within(kind, at) from None
         nodes.append(vars(node) | overriding(_given(item or {})))

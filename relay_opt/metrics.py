@@ -5,18 +5,33 @@ Values for links are listed receiver by receiver, and within a receiver subcarri
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
 from relay_opt.errors import SolverError
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.model import grid
-from relay_opt.model.system import System
+from relay_opt.model.system import Goal, System
 from relay_opt.problem import to_db
 from relay_opt.result import Certificate, Reception
 
 _Item = TypeVar("_Item")
+
+
+class Links(Protocol):
+    """What an answer needs to know of a `System`, or of a downlink's."""
+
+    @property
+    def goals(self) -> tuple[Goal, ...]: ...
+    @property
+    def lists_receivers(self) -> bool: ...
+    @property
+    def subcarriers(self) -> int | None: ...
+    @property
+    def used(self) -> tuple[int, ...] | None: ...
+    @property
+    def rows(self) -> int | None: ...
 
 
 class Figures(NamedTuple):
@@ -42,13 +57,13 @@ def measure(system: System, w: ComplexArray) -> Figures:
 
 
 def of_design(
-    system: System, w: ComplexArray | None, certificates: Sequence[Certificate], figures: Figures | None = None
+    system: Links, w: ComplexArray | None, certificates: Sequence[Certificate], figures: Figures | None = None
 ) -> dict[str, Any]:
-    """The fields of a `Result` that describe `w`. `certificates` has one a link, or none."""
+    """The fields that describe `w`. `certificates` has one a link, or none. A downlink gives `figures`."""
     if w is None:
         lists = {name: (Reception(),) * count for name, count in _listed(system).items()} if _has_lists(system) else {}
         return with_unused(system, lists)
-    relay_powers, power, snrs, indices = figures or measure(system, w)
+    relay_powers, power, snrs, indices = figures or measure(cast(System, system), w)
     fields: dict[str, Any] = {"w": w, "power": power, "relay_powers": relay_powers, **indices}
     fields["power_db"] = to_db(power) if power else None
     if len(snrs) == 1:
@@ -65,7 +80,7 @@ def of_design(
     return fields | {"nominal_snr_db": weakest.overall, "certificate": riskiest.overall} | with_unused(system, listed)
 
 
-def with_unused(system: System, lists: dict[str, Any]) -> dict[str, Any]:
+def with_unused(system: Links, lists: dict[str, Any]) -> dict[str, Any]:
     """An answer's lists, with None for each subcarrier that is not used."""
     if system.used is None:
         return lists
@@ -94,14 +109,14 @@ class Worst(NamedTuple):
     by: dict[str, tuple[Any, ...]]
 
 
-def worst_off(system: System, items: Sequence[_Item], outages: Sequence[float]) -> Worst:
+def worst_off(system: Links, items: Sequence[_Item], outages: Sequence[float]) -> Worst:
     """Of one item a link, those whose outage is highest against its `max_outage`, or outright if any has none."""
     allowed = np.array([[goal.max_outage or 0.0] for goal in system.goals])
     shares = np.reshape(outages or [0.0] * len(items), (len(allowed), -1)) / (allowed if allowed.all() else 1)
     return _worst(system, items, shares)
 
 
-def _worst(system: System, items: Sequence[_Item], badness: RealArray) -> Worst:
+def _worst(system: Links, items: Sequence[_Item], badness: RealArray) -> Worst:
     """`badness` has a row a receiver, and a column a subcarrier."""
     receivers, subcarriers = badness.shape
     places = {
@@ -112,11 +127,11 @@ def _worst(system: System, items: Sequence[_Item], badness: RealArray) -> Worst:
     return Worst(items[int(badness.argmax())], by)
 
 
-def _has_lists(system: System) -> bool:
+def _has_lists(system: Links) -> bool:
     return system.lists_receivers or system.subcarriers is not None
 
 
-def _listed(system: System) -> dict[str, int]:
+def _listed(system: Links) -> dict[str, int]:
     """The length of each list in an answer."""
     counts = {"receivers": len(system.goals) * system.lists_receivers, "subcarriers": system.subcarriers or 0}
     return {name: count for name, count in counts.items() if count}

@@ -12,6 +12,13 @@ from relay_opt.problem import Problem
 ESTIMATORS = ("counting", "conditional")
 
 
+class Unchosen(str):
+    """A method's name that the caller did not choose."""
+
+
+DEFAULT_METHOD = Unchosen("m4")
+
+
 @dataclass(frozen=True, kw_only=True)
 class MonteCarlo:
     """A Monte Carlo audit. `actual` overrides error and noise fields of the problem, to test a mismatch."""
@@ -47,12 +54,7 @@ class MonteCarlo:
         if self.samples * problem.relays * (problem.subcarriers or 1) > limits.MAX_SAMPLES_TIMES_RELAYS:
             sizes = "relays times subcarriers" if problem.subcarriers else "relays"
             raise InvalidInput("samples", f"times {sizes} is past the limit of {limits.MAX_SAMPLES_TIMES_RELAYS}")
-        if not self.actual:
-            return problem
-        try:
-            return actual.world(problem, self.actual)
-        except InvalidInput as error:
-            raise error.within("actual") from None
+        return actual.world(problem, self.actual) if self.actual else problem
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,20 +9,18 @@ others interfere.
 The fields hold what the user gave. `system` holds the same as typed values with all defaults applied, for the solvers.
 """
 
-import dataclasses
-import functools
 import math
-from collections.abc import KeysView, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from relay_opt.inputs import alignment, values
 from relay_opt.inputs.covariance import HopError
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.model import hops, records
-from relay_opt.model.nodes import ALTERNATIVES
+from relay_opt.model.request import Request
+from relay_opt.model.request import field_names as field_names
+from relay_opt.model.request import overriding as overriding
 from relay_opt.model.system import FirstHop, Goal, Path, SecondHop, System
 
 _Value = TypeVar("_Value")
@@ -39,7 +37,7 @@ class _FromSystem(Generic[_Value]):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Network:
+class Network(Request):
     """The channels, their errors, the noise and the relays' limits. An instance is validated, and cannot be changed.
 
     Relay l receives f[l] times the source's signal, plus noise, and multiplies that by its weight. The receiver gets
@@ -109,24 +107,9 @@ class Network:
     used_subcarriers: Any = None
     system: System = field(init=False, repr=False)
     _HAS_GOALS: ClassVar[bool] = False
-    _orders: ClassVar[alignment.Orders] = {}  # an instance has its own, if its arrays had labels
 
     def __post_init__(self) -> None:
         self.__dict__["system"] = hops.read(self.__dict__, self._HAS_GOALS)
-
-    @classmethod
-    def read(cls, given: Mapping[str, Any]) -> Self:
-        """An instance from a mapping of its fields. An unknown or missing field raises `InvalidInput`."""
-        values.known_fields(given, field_names(cls))
-        return cls(**given)
-
-    def given(self, kind: "type[Network] | None" = None) -> dict[str, Any]:
-        """The keyword arguments that would build this again. With `kind`, only those that this class takes."""
-        return {name: getattr(self, name) for name in field_names(kind or type(self))}
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Pickle forgets that an array is read-only, and the kernels would compile again for a writable one."""
-        return self.read, (self.given(),), {"_orders": self._orders} if self._orders else None
 
     relays = _FromSystem[int]()
     first_hops = _FromSystem[tuple[FirstHop, ...]]()
@@ -161,35 +144,6 @@ class Network:
         """The linear SNR that `w` gives if the estimates are exact. With several receivers, it is the lowest."""
         return min(self.nominal_snrs(w))
 
-    def replace(self, **changes: Any) -> Self:
-        """A copy with `changes`. Setting one of two alternative fields, such as `snr_target`, clears the other.
-
-        Labelled arrays are put in the order of the labels that this was built with.
-        """
-        if not self._orders:
-            return dataclasses.replace(self, **overriding(changes))
-        rows = 0 if changes.get("subcarriers", self.subcarriers) is None else 1
-        changes, orders = alignment.replacing(changes, self._orders, rows)
-        copy = dataclasses.replace(self, **overriding(changes))
-        vars(copy)["_orders"] = copy._orders | orders
-        return copy
-
-    def in_order(self, name: str, weights: Any) -> Any:
-        """`weights` in the order of the relays, if both have labels. `name` is their field."""
-        return alignment.replacing({name: weights}, self._orders, 0)[0][name] if self._orders else weights
-
-    def for_all(self, **changes: Any) -> Self:
-        """Like `replace`, but the changes also override the values that single sources and receivers have."""
-        return self.replace(**changes, **self.nodes_without(overriding(changes)))
-
-    def nodes_without(self, names: Any) -> dict[str, Any]:
-        """`sources` and `receivers`, where given, with their own values of the fields in `names` left out."""
-        return {
-            kind: [{name: value for name, value in vars(node).items() if name not in names} for node in listed]
-            for kind, listed in (("sources", self.sources), ("receivers", self.receivers))
-            if listed is not None
-        }
-
     def place_of(self, name: str, receiver: int = 0) -> Path:
         """The path to the value of `name` that holds for `receiver`, or for the source that it wants."""
         return self.system.place_of(name, receiver)
@@ -219,21 +173,6 @@ class Problem(Network):
     def linear_target(self) -> float:
         """The first receiver's target, as a ratio."""
         return self.goals[0].bare_target
-
-
-def field_names(record: type) -> KeysView[str]:
-    """The fields that a dataclass takes, in order."""
-    return _field_names(record)
-
-
-@functools.cache
-def _field_names(record: Any) -> KeysView[str]:
-    return dict.fromkeys(item.name for item in dataclasses.fields(record) if item.init).keys()
-
-
-def overriding(changes: dict[str, Any]) -> dict[str, Any]:
-    """`changes`, with None for each field whose alternative they set."""
-    return {name: None for pair in ALTERNATIVES if changes.keys() & pair for name in pair} | changes
 
 
 def from_db(decibels: float) -> float:

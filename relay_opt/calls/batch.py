@@ -4,10 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from relay_opt.calls.pipeline import DEFAULT_METHOD, design
+from relay_opt.calls.pipeline import design
 from relay_opt.downlink import Downlink, design_downlink
 from relay_opt.errors import InvalidInput, RelayOptError
 from relay_opt.inputs import values
+from relay_opt.options import DEFAULT_METHOD
 from relay_opt.problem import Problem
 from relay_opt.result import Result
 

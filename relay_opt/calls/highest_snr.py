@@ -14,7 +14,7 @@ from relay_opt.inputs import limits, values
 from relay_opt.methods import Method, advice, ceiling
 from relay_opt.model import hops
 from relay_opt.model.system import System
-from relay_opt.options import Options
+from relay_opt.options import DEFAULT_METHOD, Options
 from relay_opt.problem import Network, Problem
 from relay_opt.result import Attempt, MaxSnrResult, Result, Status
 from relay_opt.scaling import OutOfRange, Start
@@ -27,7 +27,7 @@ _NONE_MET = f"No SNR target can be met, not even {limits.SNR_RANGE_DB[0]:g} dB."
 
 def max_snr(
     network: Network,
-    method: str = pipeline.DEFAULT_METHOD,
+    method: str = DEFAULT_METHOD,
     *,
     max_outage: float | None = None,
     total_power_limit: float | None = None,

@@ -7,26 +7,19 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from relay_opt import deadline, metrics
-from relay_opt.calls import steady
 from relay_opt.errors import InvalidInput, SolverError
 from relay_opt.inputs import values
 from relay_opt.methods import METHODS, Method, Outcome, advice
+from relay_opt.model import steady
 from relay_opt.model.system import System
-from relay_opt.options import Options
-from relay_opt.outage import audit
+from relay_opt.options import DEFAULT_METHOD, Options, Unchosen
+from relay_opt.outage import audit, with_outage
 from relay_opt.problem import Problem
 from relay_opt.result import Attempt, Result
 from relay_opt.scaling import OutOfRange, Start, scale
 
 _Result = TypeVar("_Result", bound=Result)
 _attempt = functools.cache(Attempt)
-
-
-class _Unchosen(str):
-    """A method's name that the caller did not choose."""
-
-
-DEFAULT_METHOD = _Unchosen("m4")
 
 
 def design(problem: Problem, method: str = DEFAULT_METHOD, **options: Any) -> Result:
@@ -75,7 +68,7 @@ def plan(problem: Problem, method: str, options: dict[str, Any]) -> tuple[list[M
     if not isinstance(problem, Problem):
         raise InvalidInput("problem", "must be a relay_opt.Problem")
     settings = Options.read(options)
-    if type(method) is _Unchosen:
+    if type(method) is Unchosen:
         method = "m4" if problem.system.grid is problem.subcarriers is None else "tangent"
     methods = [METHODS[values.choice(method, "method", METHODS)]]
     if settings.fallback:
@@ -162,10 +155,4 @@ def audited(result: _Result, problem: Problem, options: Options) -> _Result:
     """`result` with the Monte Carlo outage of its weights, if `options` ask for it."""
     if result.w is None or options.monte_carlo is None:
         return result
-    outage = audit(problem, result.w, options.monte_carlo, options.seed)
-    lists: dict[str, Any] = {
-        name: tuple(each and replace(each, outage=own) for each, own in zip(listed, getattr(outage, name), strict=True))
-        for name in ("receivers", "subcarriers")
-        if (listed := getattr(result, name)) is not None
-    }
-    return replace(result, outage=replace(outage, receivers=None, subcarriers=None), **lists)
+    return with_outage(result, audit(problem, result.w, options.monte_carlo, options.seed))

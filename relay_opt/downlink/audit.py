@@ -1,19 +1,15 @@
 """Each receiver's true outage in a downlink, by drawing channels and counting the misses."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
-from relay_opt import deadline
+from relay_opt import actual, deadline
 from relay_opt.downlink.problem import Downlink
 from relay_opt.downlink.system import DownlinkSystem, square
 from relay_opt.errors import InvalidInput
-from relay_opt.inputs import limits, values
+from relay_opt.inputs import limits
 from relay_opt.inputs.values import ComplexArray
-from relay_opt.model import nodes
 from relay_opt.options import MonteCarlo
-from relay_opt.outage import AUDIT_STREAM, counting, intervals
+from relay_opt.outage import AUDIT_STREAM, counting, of_counts
 from relay_opt.result import Outage
 
 RECEIVER_FIELDS = ("g_error_var", "cascaded_error_var", "direct_error_var", "receiver_noise_var")
@@ -27,45 +23,15 @@ def world(downlink: Downlink, monte_carlo: MonteCarlo) -> DownlinkSystem:
     receivers, relays, antennas = downlink.system.f.shape
     if monte_carlo.samples * receivers * (relays + antennas) > (most := 8 * limits.MAX_SAMPLES_TIMES_RELAYS):
         raise InvalidInput("samples", f"times receivers times (relays + antennas) is past the limit of {most}")
-    try:
-        return _with(downlink, monte_carlo.actual).system if monte_carlo.actual else downlink.system
-    except InvalidInput as error:
-        raise error.within("actual") from None
+    given = monte_carlo.actual
+    return (actual.world(downlink, given, ACTUAL_FIELDS, {"receivers": RECEIVER_FIELDS}) if given else downlink).system
 
 
-def _with(downlink: Downlink, actual: Mapping[str, Any]) -> Downlink:
-    """As in `relay_opt.actual`, a field holds for every receiver, and an item of `receivers` for that one alone."""
-    shared, count = _given(actual, (*ACTUAL_FIELDS, "receivers")), len(downlink.receivers)
-    items = shared.pop("receivers", [None] * count)
-    items = [items] if isinstance(items, Mapping) else items
-    if not isinstance(items, list | tuple) or len(items) != count:
-        raise InvalidInput("receivers", f"must be a list of {count} objects, one a receiver; an object may be empty")
-    receivers = []
-    for at, (receiver, item) in enumerate(zip(downlink.receivers, items, strict=True)):
-        with nodes.within("receivers", at):
-            own = _given({} if item is None else item, RECEIVER_FIELDS)
-        receivers.append({name: value for name, value in vars(receiver).items() if name not in shared} | own)
-    return downlink.replace(**shared, receivers=receivers)
-
-
-def _given(fields: Any, names: tuple[str, ...]) -> dict[str, Any]:
-    if not isinstance(fields, Mapping):
-        raise InvalidInput((), "must be an object with error or noise fields")
-    values.known_fields(fields, names)
-    return {name: value for name, value in fields.items() if value is not None}
-
-
-def outages(
-    downlink: Downlink, w: ComplexArray, precoder: ComplexArray, monte_carlo: MonteCarlo, seed: int
-) -> list[Outage]:
-    """One estimate a receiver, against its target without any margin. Each interval holds on its own."""
-    system, rng = world(downlink, monte_carlo), np.random.default_rng([AUDIT_STREAM, seed])
-    samples, confidence, found = monte_carlo.samples, monte_carlo.confidence, []
-    for at in range(len(system.noise)):
-        misses = _count_misses(system, at, w, precoder, samples, rng)
-        interval = intervals.clopper_pearson(misses, samples, confidence)
-        found.append(Outage(misses / samples, *interval, confidence, samples, monte_carlo.estimator))
-    return found
+def outage(system: DownlinkSystem, w: ComplexArray, precoder: ComplexArray, plan: MonteCarlo, seed: int) -> Outage:
+    """Each receiver's, against its target without any margin, in the system that `world` gives."""
+    rng = np.random.default_rng([AUDIT_STREAM, seed])
+    counts = [_count_misses(system, at, w, precoder, plan.samples, rng) for at in range(len(system.noise))]
+    return of_counts(system, counts, plan)
 
 
 def _count_misses(

@@ -1,43 +1,17 @@
-"""The outage constraints as the search sees them: smooth, cheap, and with exact gradients.
+"""The outage constraints as the search sees them: the form X of docs/downlink.md, with exact gradients.
 
-The quantile of each receiver's loss comes from its first three cumulants, by the Cornish-Fisher expansion. That needs
-no eigenvalues. The search corrects it against the proof, through the factor on the standard deviation.
-
-Arrays have a leading axis of starts, so that one pass serves them all. The gradient of a real y in a complex x is the
-array for which dy = Re Σ conj(gradient) dx.
+Arrays are starts by receivers k, then by streams j, and then by relays, antennas or errors. The gradient of a real y
+in a complex x is the array `of_x` for which dy = Re Σ conj(of_x) dx.
 """
 
-from collections.abc import Callable
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from relay_opt.downlink.system import DownlinkSystem, square
+from relay_opt.downlink.quantile import Quantile, inner
+from relay_opt.downlink.system import TINY, DownlinkSystem, square
 from relay_opt.inputs.values import ComplexArray, RealArray
-
-TINY = 1e-60
-
-
-class Gradients(NamedTuple):
-    """`w` leaves out what reaches the constraints through the nominal `rows`."""
-
-    w: ComplexArray
-    rows: ComplexArray
-    precoder: ComplexArray
-    tuning: RealArray
-
-
-class Values(NamedTuple):
-    """Each receiver's `excess`, which is at most 0 if it is served. Without errors, it is ln(target / SINR) / 2.
-
-    `deviation` is that of its loss. `gradients(weights)` differentiates Σ weights · excess.
-    """
-
-    excess: RealArray
-    deviation: RealArray
-    gradients: Callable[[RealArray], Gradients]
 
 
 class Constraints:
@@ -69,7 +43,6 @@ class Constraints:
         self.others = 1 - self.own
         self.groups = np.stack([self.own, self.others], axis=1)
         self.root_targets = np.sqrt(system.targets)
-        self.column_scales = self.others + self.own / self.root_targets
         self.deviations = np.array([-NormalDist().inv_cdf(outage) for outage in system.outages])
         self.skews = (self.deviations**2 - 1) / 6
 
@@ -77,125 +50,115 @@ class Constraints:
         """Each receiver's nominal channel from the antennas."""
         return self.direct + (w @ self.paths).reshape(-1, self.receivers, self.antennas)
 
-    def __call__(self, w: ComplexArray, rows: ComplexArray, precoder: ComplexArray, tuning: RealArray) -> Values:
-        """The constraints, where `tuning` holds each receiver's three numbers for `proof.spectrum`."""
-        relays = self.relays if self.uncertain_g else 0
-        power, columns, gains = square(w), precoder.mT[:, None], rows @ precoder
-        wanted, signal = gains.diagonal(0, 1, 2), np.exp(tuning[..., 0])
-        gain = signal * self.root_targets / wanted
-        scales, gain_power = gain[..., None] * self.column_scales, square(gain)
-        mean = scales * gains * self.others
-        noise = gain_power * (1 + power @ self.leak.T)
-        row_deviation = np.sqrt(self.direct_var + power @ self.row_var.T)[..., None, None]
 
-        # Stream j's gain moves by heard[j] · η, for the whitened errors η of g and then ζ.
-        unscaled = row_deviation * columns
-        if relays:
-            relayed = (self.f @ precoder).mT
-            via_g = (w[:, None] * relayed)[:, None] * self.g_deviation[:, None]
-            unscaled = np.concatenate([via_g, unscaled], axis=3)
-        heard = scales[..., None] * unscaled
-        pull = (mean - self.own)[:, :, None]
-        slope, root, diagonal = pull.conj() @ heard, heard * self.others[..., None], None
-        if relays:
-            amplified = gain_power[..., None] * power[:, None]
-            slope[:, :, 0, :relays] += amplified * self.leak_slope
-            diagonal = np.zeros(slope.shape)
-            diagonal[:, :, 0, :relays] = amplified * self.leak_var
-        if diagonal is not None and self.both_uncertain:
-            product = (power @ self.product_var.T + TINY)[..., None]
-            norms = (self.groups @ square(precoder).sum(axis=1)[:, None, :, None])[..., 0] + TINY
-            sizes = np.sqrt((self.groups @ square(scales)[..., None])[..., 0] / self.groups.sum(axis=2).clip(1))
-            kappas = np.exp(tuning[..., 1:]) * np.sqrt(norms / product)
-            widened = power[:, None] * self.product_var
-            diagonal[:, :, 0, :relays] += (sizes * kappas).sum(axis=2, keepdims=True) * widened
-            shares = np.sqrt((sizes / kappas)[:, :, None] @ self.groups).mT
-            root = np.concatenate([root, np.zeros_like(root)], axis=2)
-            root[:, :, self.receivers :, relays:] = shares * columns
-        quantile, deviation, through_quantile = _quantile(root, diagonal, slope, self.deviations, self.skews)
-        needed = 1 + noise + _inner(mean, mean) + quantile
+class Excess:
+    """`value` is ln(1 + T + quantile of the errors' part of −X) − ln(2 e_k), which is at most 0 if k is served.
 
-        def gradients(weights: RealArray) -> Gradients:
-            price = weights / needed
-            of_root, of_diagonal, of_slope = through_quantile(price)
-            of_heard = of_root[:, :, : self.receivers] * self.others[..., None] + pull.mT * of_slope
-            of_mean = (2 * price[..., None] * mean + np.vecdot(of_slope, heard)) * self.others
-            of_unscaled = scales.conj()[..., None] * of_heard
-            # In ln(gain), whose real part scales the noise as well.
-            of_gain = np.vecdot(mean, of_mean) + np.vecdot(heard, of_heard).sum(axis=2) + 2 * price * noise
-            of_zeta = of_unscaled[..., relays:]
-            of_columns = (row_deviation * of_zeta).sum(axis=1)
-            of_variance = _inner(columns, of_zeta).sum(axis=2) / (2 * row_deviation[..., 0, 0])
-            of_power = (price * gain_power) @ self.leak + of_variance @ self.row_var
-            of_tuning, of_w = np.zeros(tuning.shape), 0
-            if relays:
-                of_via_g = (of_unscaled[..., :relays] * self.g_deviation[:, None]).sum(axis=1)
-                of_w = (relayed.conj() * of_via_g).sum(axis=1)
-                of_columns += (w.conj()[:, None] * of_via_g) @ self.f.conj()
-                of_diagonal = of_diagonal[..., :relays]
-                of_amplified = (of_slope[:, :, 0, :relays] * self.leak_slope.conj()).real + of_diagonal * self.leak_var
-                of_gain += 2 * _inner(amplified, of_amplified)
-                of_power += (gain_power[..., None] * of_amplified).sum(axis=1)
-            if self.both_uncertain:
-                of_extra, extra = of_root[:, :, self.receivers :, relays:], root[:, :, self.receivers :, relays:]
-                by_diagonal = sizes * kappas * _inner(widened, of_diagonal)[..., None]
-                by_root = (self.groups @ _inner(extra, of_extra)[..., None])[..., 0] / 2
-                of_tuning[..., 1:] = of_kappas = by_diagonal - by_root
-                of_gain += (by_diagonal + by_root).sum(axis=2)
-                of_norms = ((of_kappas / norms)[:, :, None] @ self.groups).sum(axis=1).mT
-                of_columns += (shares * of_extra).sum(axis=1) + of_norms * precoder.mT
-                of_widened = (sizes * kappas).sum(axis=2, keepdims=True) * of_diagonal
-                of_product = of_kappas.sum(axis=2, keepdims=True) / (2 * product)
-                of_power += ((of_widened - of_product) * self.product_var).sum(axis=1)
-            of_tuning[..., 0] = of_gain.real - weights
-            of_gains = scales.conj() * of_mean - self.own * (of_gain / wanted.conj())[..., None]
-            of_precoder = of_columns.mT + rows.conj().mT @ of_gains
-            return Gradients(of_w + 2 * of_power * w, of_gains @ precoder.conj().mT, of_precoder, of_tuning)
-
-        return Values(np.log(needed / (2 * signal)), deviation, gradients)
-
-
-def _quantile(
-    root: ComplexArray, diagonal: RealArray | None, slope: ComplexArray, deviations: RealArray, skews: RealArray
-) -> tuple[RealArray, RealArray, Callable[[RealArray], tuple[ComplexArray, Any, ComplexArray]]]:
-    """The quantile and the deviation of ηᴴΛη + 2 Re(slope · η), with Λ = Diag(diagonal) + rootᴴ root.
-
-    The third value gives the gradients of Σ weights · quantile in `root`, `diagonal` and `slope`.
+    Without errors it is ln(target / SINR) / 2 at best. `tuning` holds each receiver's numbers for `proof.spectrum`.
     """
-    adjoint = root.conj().mT
 
-    def times_form(vectors: ComplexArray) -> ComplexArray:
-        low_rank = (vectors @ adjoint) @ root
-        return low_rank if diagonal is None else low_rank + vectors * diagonal
+    def __init__(
+        self, model: Constraints, w: ComplexArray, precoder: ComplexArray, tuning: RealArray, rows: Any = None
+    ):
+        self.model, self.w, self.precoder, self.rows = model, w, precoder, model.rows(w) if rows is None else rows
+        self.power, self.columns = square(w), precoder.mT[:, None]
+        self.relays = model.relays if model.uncertain_g else 0  # how many of the errors are those of g
+        signal = np.exp(tuning[..., 0])
+        self._nominal_gains(signal, model.root_targets)
+        self._linear_errors()
+        if model.uncertain_g:
+            self._relay_noise()
+        if model.both_uncertain:
+            self._product_of_errors(np.exp(tuning[..., 1:]))
+        self.quantile = Quantile(self.root, self.diagonal, self.slope, model.deviations, model.skews)
+        self.needed = 1 + self.noise + inner(self.mean, self.mean) + self.quantile.value
+        self.value = np.log(self.needed / (2 * signal))
 
-    both = np.concatenate([root, slope], axis=2)
-    formed = times_form(both)
-    root_formed, slope_formed = formed[:, :, :-1], formed[:, :, -1:]
-    lengths, forms = _inner(both, both), _inner(both, formed)
-    first, second = lengths[..., :-1].sum(axis=2), forms[..., :-1].sum(axis=2) + 2 * lengths[..., -1] + TINY
-    third = 2 * _inner(root_formed, root_formed).sum(axis=2) + 6 * forms[..., -1]
-    if diagonal is not None:
-        own = diagonal[:, :, 0]
-        once = own + _inner(root.mT, root.mT)  # the diagonals of Λ and Λ²
-        twice = own * once + _inner(root.mT, root_formed.mT)
-        first, second, third = first + own.sum(axis=2), second + _inner(own, once), third + 2 * _inner(own, twice)
-    deviation, skewed = np.sqrt(second), skews * third / second
+    def _nominal_gains(self, signal: RealArray, root_targets: RealArray) -> None:
+        """The gain a makes e_k equal `signal`. `scales` turn V into the v_j, and `mean` holds the other e_j."""
+        model, gains = self.model, self.rows @ self.precoder
+        self.wanted = gains.diagonal(0, 1, 2)
+        gain = signal * root_targets / self.wanted
+        self.scales = gain[..., None] * (model.others + model.own / root_targets[..., None])
+        self.mean, self.gain_power = self.scales * gains * model.others, square(gain)
+        self.noise = self.gain_power * (1 + self.power @ model.leak.T)
 
-    def gradients(weights: RealArray) -> tuple[ComplexArray, Any, ComplexArray]:
-        by_first = 2 * weights[..., None, None]
-        by_second = by_first * (deviations / deviation - 2 * skewed / second)[..., None, None]
-        by_third = by_first * (6 * skews / second)[..., None, None]
-        cubed = times_form(root_formed) + np.vecdot(slope, root)[..., None] * slope
-        of_diagonal = None
-        if diagonal is not None:
-            of_diagonal = (
-                by_first[..., 0] + by_second[..., 0] * once + by_third[..., 0] * (twice + square(slope[:, :, 0]))
-            ) / 2
-        of_root = by_first * root + by_second * root_formed + by_third * cubed
-        return of_root, of_diagonal, by_second * slope + by_third * slope_formed
+    def _linear_errors(self) -> None:
+        """e_j moves by heard[j] · (whitened Δg, ζ). That gives −2 Re e_k + Σ |e_j|² its `slope` and its `root`."""
+        model = self.model
+        self.row_deviation = np.sqrt(model.direct_var + self.power @ model.row_var.T)[..., None, None]  # √S(ḡ)
+        unscaled = self.row_deviation * self.columns
+        if self.relays:
+            self.relayed = (model.f @ self.precoder).mT
+            via_g = (self.w[:, None] * self.relayed)[:, None] * model.g_deviation[:, None]
+            unscaled = np.concatenate([via_g, unscaled], axis=3)
+        self.heard, self.pull = self.scales[..., None] * unscaled, (self.mean - model.own)[:, :, None]
+        self.slope, self.root = self.pull.conj() @ self.heard, self.heard * model.others[..., None]
+        self.diagonal: Any = np.zeros(self.slope.shape) if self.relays else None
 
-    return first + deviations * deviation + skewed, deviation, gradients
+    def _relay_noise(self) -> None:
+        """noise(g) − noise(ḡ) = |a|² Σ_l |w_l|² relay_noise_var_l (2 Re conj(ḡ_l) Δg_l + |Δg_l|²)."""
+        self.amplified = self.gain_power[..., None] * self.power[:, None]
+        self.slope[:, :, 0, : self.relays] += self.amplified * self.model.leak_slope
+        self.diagonal[:, :, 0, : self.relays] = self.amplified * self.model.leak_var
 
+    def _product_of_errors(self, factors: RealArray) -> None:
+        """(κ + κ′) r² joins the diagonal, and p²/κ + q²/κ′ the root. With `factors` of 1, each pair has equal means."""
+        model, groups = self.model, self.model.groups  # the receiver's own stream, and all the others
+        self.product = (self.power @ model.product_var.T + TINY)[..., None]  # the mean of r²
+        self.norms = (groups @ square(self.precoder).sum(axis=1)[:, None, :, None])[..., 0] + TINY
+        sizes = np.sqrt((groups @ square(self.scales)[..., None])[..., 0] / groups.sum(axis=2).clip(1))
+        ratios = factors * np.sqrt(self.norms / self.product)
+        self.kappas, self.widened = sizes * ratios, self.power[:, None] * model.product_var
+        self.diagonal[:, :, 0, : self.relays] += self.kappas.sum(axis=2, keepdims=True) * self.widened
+        self.shares = np.sqrt((sizes / ratios)[:, :, None] @ groups).mT
+        self.root = np.concatenate([self.root, np.zeros_like(self.root)], axis=2)
+        self.root[:, :, model.receivers :, self.relays :] = self.shares * self.columns
 
-def _inner(first: NDArray[Any], second: NDArray[Any]) -> RealArray:
-    return np.vecdot(first, second).real
+    def gradients(self, weights: RealArray) -> tuple[ComplexArray, ComplexArray, ComplexArray, RealArray]:
+        """Of Σ weights · value: in w with the rows held fixed, in the rows, in the precoder and in the tuning."""
+        model, price, of_tuning = self.model, weights / self.needed, np.zeros((*weights.shape, 3))
+        of_root, of_diagonal, of_slope = self.quantile.gradients(price)
+        of_mean = (2 * price[..., None] * self.mean + np.vecdot(of_slope, self.heard)) * model.others
+        self._of_gain = np.vecdot(self.mean, of_mean) + 2 * price * self.noise  # in ln(a)
+        self._of_power = (price * self.gain_power) @ model.leak  # in |w|²
+        of_w = self._through_linear_errors(of_root[:, :, : model.receivers], of_slope)
+        if model.uncertain_g:
+            self._through_relay_noise(of_diagonal[..., : self.relays], of_slope[:, :, 0, : self.relays])
+        if model.both_uncertain:
+            of_tuning[..., 1:] = self._through_product(of_root, of_diagonal[..., : self.relays])
+        of_tuning[..., 0] = self._of_gain.real - weights
+        of_gains = self.scales.conj() * of_mean - model.own * (self._of_gain / self.wanted.conj())[..., None]
+        of_precoder = self._of_columns.mT + self.rows.conj().mT @ of_gains
+        return of_w + 2 * self._of_power * self.w, of_gains @ self.precoder.conj().mT, of_precoder, of_tuning
+
+    def _through_linear_errors(self, of_root: ComplexArray, of_slope: ComplexArray) -> Any:
+        model, of_heard = self.model, of_root * self.model.others[..., None] + self.pull.mT * of_slope
+        of_unscaled = self.scales.conj()[..., None] * of_heard
+        of_zeta = of_unscaled[..., self.relays :]
+        self._of_gain += np.vecdot(self.heard, of_heard).sum(axis=2)
+        self._of_columns = (self.row_deviation * of_zeta).sum(axis=1)
+        self._of_power += inner(self.columns, of_zeta).sum(axis=2) / (2 * self.row_deviation[..., 0, 0]) @ model.row_var
+        if not self.relays:
+            return 0
+        of_via_g = (of_unscaled[..., : self.relays] * model.g_deviation[:, None]).sum(axis=1)
+        self._of_columns += (self.w.conj()[:, None] * of_via_g) @ model.f.conj()
+        return (self.relayed.conj() * of_via_g).sum(axis=1)
+
+    def _through_relay_noise(self, of_diagonal: RealArray, of_slope: ComplexArray) -> None:
+        of_amplified = (of_slope * self.model.leak_slope.conj()).real + of_diagonal * self.model.leak_var
+        self._of_gain += 2 * inner(self.amplified, of_amplified)
+        self._of_power += (self.gain_power[..., None] * of_amplified).sum(axis=1)
+
+    def _through_product(self, of_root: ComplexArray, of_diagonal: RealArray) -> RealArray:
+        model, added = self.model, np.s_[:, :, self.model.receivers :, self.relays :]
+        by_diagonal = self.kappas * inner(self.widened, of_diagonal)[..., None]
+        by_root = (model.groups @ inner(self.root[added], of_root[added])[..., None])[..., 0] / 2
+        of_factors = by_diagonal - by_root
+        self._of_gain += (by_diagonal + by_root).sum(axis=2)
+        of_norms = ((of_factors / self.norms)[:, :, None] @ model.groups).sum(axis=1).mT
+        self._of_columns += (self.shares * of_root[added]).sum(axis=1) + of_norms * self.precoder.mT
+        of_widened = self.kappas.sum(axis=2, keepdims=True) * of_diagonal
+        of_product = of_factors.sum(axis=2, keepdims=True) / (2 * self.product)
+        self._of_power += ((of_widened - of_product) * model.product_var).sum(axis=1)
+        return of_factors

@@ -13,11 +13,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_opt.downlink import quasi_newton
-from relay_opt.downlink.constraints import TINY, Constraints
-from relay_opt.downlink.system import square
+from relay_opt.downlink.constraints import Constraints, Excess
+from relay_opt.downlink.system import TINY, square
 from relay_opt.inputs.values import ComplexArray, RealArray
 
 _LIMIT_MARGIN = 2e-3  # of a relay's power, where a grid leaves no way to trim its gain afterwards
+_MOST_PRICE_CHANGE = 20  # in one round. A multiplier that jumps would throw the next round far off
+_NEARLY_ONE = 0.99995  # at a right angle the slope of sin is 0, so a weight could never leave its limit
+_NEAR_ITS_LIMIT = 0.3  # the share of a relay's power limit above which the penalty will soon curve the objective
+_TUNING_SCALES = np.array([1, 3, 3])  # the objective is flatter in κ and κ′ than in the receiver's gain
 
 
 class Points(NamedTuple):
@@ -63,118 +67,124 @@ def load(model: Constraints, precoder: ComplexArray) -> RealArray:
 
 
 class Round:
-    """The objective of one round, in variables that are 0 at `points`. w = sin(angle) exp(j phase)."""
+    """The objective of one round. Its variables are 0 at `points`, and are scaled to a curvature near 1.
+
+    They are Z and B, the angle and the phase in w = sin(angle) exp(j phase), each stream's log level, and the tuning.
+    """
 
     def __init__(self, model: Constraints, points: Points, freedom: Freedom, stiffness: float) -> None:
         self.model, self.points, self.stiffness = model, points, stiffness
-        w, precoder, prices = points.w, points.precoder, points.prices
-        starts = len(w)
-        rows, powers = model.rows(w), square(precoder).sum(axis=1)
+        rows, powers = model.rows(points.w), square(points.precoder).sum(axis=1)
         self.power = powers.sum(axis=1)
-        total = 1 + prices.sum(axis=1, keepdims=True) / stiffness
-        shares = prices / total + TINY
-        gain_power = model.system.targets / square((rows @ precoder).diagonal(0, 1, 2))
-        weights = shares * gain_power / 2  # of each unit of noise or interference
-        row_var = model.direct_var + square(w) @ model.row_var.T
-        floor = 1 / (self.power * total[:, 0]) + np.vecdot(weights, row_var)
-        self.row_scales = np.sqrt(weights / floor[:, None])[..., None]
-        self.centre = np.concatenate([precoder, self.row_scales * rows @ precoder], axis=1)
-
-        modulus = abs(w)
-        reach = np.sqrt(gain_power * powers / model.system.targets)[..., None] * model.path_norms
-        linear = (shares[..., None] * reach).sum(axis=1) / np.sqrt(model.antennas)
-        noise = model.leak + model.leak_var + self.power[:, None, None] * model.row_var
-        self.curvature = (weights[..., None] * noise + shares[..., None] * reach**2 / model.antennas).sum(axis=1)
-        self.limit_stiffness = 0.0
-        by_limit: Any = 0.0
-        if model.limited:
-            used = load(model, precoder)
-            radius = 1 / np.sqrt(np.maximum(used, 1))
-            self.limit_stiffness = stiffness * (total * (linear * radius + self.curvature * radius**2) + 1e-6)
-            by_limit = self.limit_stiffness / total * used * (used * modulus**2 > 0.3)
-        # At a right angle the slope is 0, so a weight could never leave its limit.
-        self.angle = np.arcsin(np.minimum(modulus, np.where(freedom.modulus, 0.99995, 1)))
-        self.phase = np.angle(w)
-        turning = linear * modulus + self.curvature * modulus**2
-        widening = linear * modulus + (2 * self.curvature + by_limit) * (1 - modulus**2)
-        least = 1e-3 / model.relays
+        total = 1 + points.prices.sum(axis=1, keepdims=True) / stiffness
+        shares, received = points.prices / total + TINY, square((rows @ points.precoder).diagonal(0, 1, 2))
+        noise_prices = shares * model.system.targets / received / 2  # of each unit of noise or interference
+        row_var = model.direct_var + square(points.w) @ model.row_var.T
+        power_price = 1 / (self.power * total[:, 0]) + np.vecdot(noise_prices, row_var)
+        self.row_scales = np.sqrt(noise_prices / power_price[:, None])[..., None]
+        self.centre = np.concatenate([points.precoder, self.row_scales * rows @ points.precoder], axis=1)
+        self.angle = np.arcsin(np.minimum(abs(points.w), np.where(freedom.modulus, _NEARLY_ONE, 1)))
+        self.phase = np.angle(points.w)
+        widening, turning = self._curvatures(shares, noise_prices, np.sqrt(powers / received), total)
         scales = (
-            np.broadcast_to(np.sqrt(0.5 / floor)[:, None], (starts, 2 * self.centre[0].size)),
-            freedom.modulus / np.sqrt(widening + least),
-            freedom.phase / np.sqrt(turning + least),
+            np.broadcast_to(np.sqrt(0.5 / power_price)[:, None], (len(rows), 2 * self.centre[0].size)),
+            freedom.modulus / np.sqrt(widening),
+            freedom.phase / np.sqrt(turning),
             1 / np.sqrt(stiffness * shares + 2 * powers / self.power[:, None] / total),
-            (np.array([1, 3, 3]) / np.sqrt(shares)[..., None]).reshape(starts, -1),
+            (_TUNING_SCALES / np.sqrt(shares)[..., None]).reshape(len(rows), -1),
         )
         self.scales = np.concatenate(scales, axis=1)
         ends = np.cumsum([0] + [each.shape[1] for each in scales]).tolist()
         self.parts = list(map(slice, ends, ends[1:]))
 
+    def _curvatures(
+        self, shares: RealArray, noise_prices: RealArray, sent_over_heard: RealArray, total: RealArray
+    ) -> tuple[RealArray, RealArray]:
+        """In each weight's angle and phase, from its path's share of each signal and from the noise that it adds."""
+        model, modulus, reach = self.model, abs(self.points.w), sent_over_heard[..., None] * self.model.path_norms
+        linear = (shares[..., None] * reach).sum(axis=1) / np.sqrt(model.antennas)
+        noise = model.leak + model.leak_var + self.power[:, None, None] * model.row_var
+        self.curvature = (noise_prices[..., None] * noise + shares[..., None] * reach**2 / model.antennas).sum(axis=1)
+        widening, least = 2 * self.curvature, 1e-3 / model.relays
+        if model.limited:
+            used = load(model, self.points.precoder)
+            radius = 1 / np.sqrt(np.maximum(used, 1))
+            self.limit_stiffness = self.stiffness * (total * (linear * radius + self.curvature * radius**2) + 1e-6)
+            widening += self.limit_stiffness / total * used * (used * modulus**2 > _NEAR_ITS_LIMIT)
+        common = linear * modulus + least
+        return common + widening * (1 - modulus**2), common + self.curvature * modulus**2
+
     def __call__(self, x: RealArray) -> tuple[RealArray, RealArray]:
-        value, gradient, _ = self.evaluate(x)
-        return value, gradient
+        step = _Step(self, x)
+        return np.log(step.total), step.gradient()
 
-    def evaluate(self, x: RealArray) -> tuple[RealArray, RealArray, Any]:
-        """The objective, its gradient, and a function that gives the `Points` there."""
-        model, points, antennas, moved = self.model, self.points, self.model.antennas, x * self.scales
-        free, angle, phase, level, tuning = (moved[:, part] for part in self.parts)
-        free = self.centre + np.ascontiguousarray(free).view(complex).reshape(self.centre.shape)
-        angle, turn = self.angle + angle, np.exp(1j * (self.phase + phase))
-        w, tuning = np.sin(angle) * turn, points.tuning + tuning.reshape(points.tuning.shape)
-        rows = model.rows(w)
-        weighted = self.row_scales * rows
-        adjoint = weighted.conj().mT
-        inverse = _inverse(model.own + weighted @ adjoint)
-        residual = inverse @ (free[:, antennas:] - weighted @ free[:, :antennas])
-        unlevelled, levels = free[:, :antennas] + adjoint @ residual, np.exp(level)[:, None]
-        precoder = unlevelled * levels
 
-        found = model(w, rows, precoder, tuning)
-        flat = precoder.reshape(len(x), -1)
-        power = np.vecdot(flat, flat).real / self.power
-        prices = points.prices * np.exp(self.stiffness * found.excess)
-        total = power + prices.sum(axis=1) / self.stiffness
-        limit_prices = points.limit_prices
+class _Step:
+    """The objective's terms at one value of a round's variables."""
+
+    def __init__(self, of: Round, x: RealArray) -> None:
+        self.of, self.model, points, moved = of, of.model, of.points, x * of.scales
+        free, angle, phase, level, tuning = (moved[:, part] for part in of.parts)
+        self.angle, self.turn = of.angle + angle, np.exp(1j * (of.phase + phase))
+        self.w, self.tuning = np.sin(self.angle) * self.turn, points.tuning + tuning.reshape(points.tuning.shape)
+        rows = self.model.rows(self.w)
+        self._precode(rows, of.centre + np.ascontiguousarray(free).view(complex).reshape(of.centre.shape), level)
+        self.excess = Excess(self.model, self.w, self.precoder, self.tuning, rows)
+        flat = self.precoder.reshape(len(x), -1)
+        self.power = np.vecdot(flat, flat).real / of.power
+        self.prices = points.prices * np.exp(of.stiffness * self.excess.value)
+        self.total, self.limit_prices = self.power + self.prices.sum(axis=1) / of.stiffness, points.limit_prices
+        if self.model.limited:
+            self._penalise_limits()
+
+    def _precode(self, rows: ComplexArray, free: ComplexArray, level: RealArray) -> None:
+        """V = (Z + Ĥᴴ (I + ĤĤᴴ)⁻¹ (B − ĤZ)) Diag(exp(level)), in which the inverse is only receivers by receivers."""
+        z, b, self.weighted = free[:, : self.model.antennas], free[:, self.model.antennas :], self.of.row_scales * rows
+        self.adjoint = self.weighted.conj().mT
+        self.inverse = _inverse(self.model.own + self.weighted @ self.adjoint)
+        self.residual = self.inverse @ (b - self.weighted @ z)
+        self.unlevelled, self.levels = z + self.adjoint @ self.residual, np.exp(level)[:, None]
+        self.precoder = self.unlevelled * self.levels
+
+    def _penalise_limits(self) -> None:
+        """Add max(0, ν + μ over)² / 2μ for each relay, where over = (its power / its limit − 1) / 2."""
+        self.used = load(self.model, self.precoder) * (1 + _LIMIT_MARGIN * (self.model.system.grid is not None))
+        self.over = (self.used * square(self.w) - 1) / 2
+        self.limit_prices = np.maximum(0, self.limit_prices + self.of.limit_stiffness * self.over)
+        self.total = self.total + (self.limit_prices**2 / self.of.limit_stiffness).sum(axis=1) / 2
+
+    def gradient(self) -> RealArray:
+        """That of ln(total) in the variables."""
+        model, precoder, starts = self.model, self.precoder, len(self.w)
+        of_w, of_rows, of_precoder, of_tuning = self.excess.gradients(self.prices)
+        of_precoder += precoder * (2 / self.of.power)[:, None, None]
         if model.limited:
-            used = load(model, precoder) * (1 + _LIMIT_MARGIN * (model.system.grid is not None))
-            over = (used * square(w) - 1) / 2
-            limit_prices = np.maximum(0, limit_prices + self.limit_stiffness * over)
-            total = total + (limit_prices**2 / self.limit_stiffness).sum(axis=1) / 2
-
-        of_w, of_rows, of_precoder, of_tuning = found.gradients(prices)
-        of_precoder += precoder * (2 / self.power)[:, None, None]
-        if model.limited:
-            of_w += limit_prices * used * w
-            system = model.system
-            of_received = limit_prices * square(w) * used / (system.received_power(precoder * model.unit) + 1e-300)
+            of_w += self.limit_prices * self.used * self.w
+            received = model.system.received_power(precoder * model.unit) + 1e-300
+            of_received = self.limit_prices * square(self.w) * self.used / received
             of_precoder += model.f.conj().T @ (of_received[..., None] * (model.f @ precoder))
-            of_precoder += (of_received @ system.f_var[0] * model.unit**2)[:, None, None] * precoder
-        of_level = np.vecdot(precoder.mT, of_precoder.mT).real
-        of_precoder *= levels
-        of_gains = inverse @ (weighted @ of_precoder)
-        of_rest = of_precoder - adjoint @ of_gains
-        of_rows += self.row_scales * (residual @ of_rest.conj().mT - of_gains @ unlevelled.conj().mT)
-        of_w += of_rows.reshape(len(x), -1) @ model.paths_adjoint
-        turned = of_w * turn.conj()
-        of_free = np.concatenate([of_rest, of_gains], axis=1).reshape(len(x), -1).view(float)
-        parts = (
-            of_free,
-            turned.real * np.cos(angle),
-            turned.imag * np.sin(angle),
-            of_level,
-            of_tuning.reshape(len(x), -1),
-        )
+            of_precoder += (of_received @ model.system.f_var[0] * model.unit**2)[:, None, None] * precoder
+        of_level, of_unlevelled = np.vecdot(precoder.mT, of_precoder.mT).real, of_precoder * self.levels
+        of_b = self.inverse @ (self.weighted @ of_unlevelled)
+        of_z = of_unlevelled - self.adjoint @ of_b
+        of_rows += self.of.row_scales * (self.residual @ of_z.conj().mT - of_b @ self.unlevelled.conj().mT)
+        self.of_w = of_w + of_rows.reshape(starts, -1) @ model.paths_adjoint
+        turned, of_free = self.of_w * self.turn.conj(), np.concatenate([of_z, of_b], axis=1).reshape(starts, -1)
+        of_angles = turned.real * np.cos(self.angle), turned.imag * np.sin(self.angle)
+        parts = of_free.view(float), *of_angles, of_level, of_tuning.reshape(starts, -1)
+        return np.concatenate(parts, axis=1) * self.of.scales / self.total[:, None]
 
-        def arrive() -> Points:
-            shares, limit_shares = prices / power[:, None], limit_prices / power[:, None]
-            cost, violation = np.log(power * self.power) + np.vecdot(shares, found.excess), found.excess.max(axis=1)
-            if model.limited:
-                cost, violation = cost + np.vecdot(limit_shares, over), np.maximum(violation, over.max(axis=1))
-            # A multiplier that jumps would throw the next round far off.
-            shares = np.clip(shares, points.prices / 20, points.prices * 20)
-            cost, slope = np.where(np.isfinite(cost), cost, np.inf), of_w / total[:, None]
-            return Points(w, precoder, tuning, shares, limit_shares, cost, violation, slope, self.curvature)
-
-        return np.log(total), np.concatenate(parts, axis=1) * self.scales / total[:, None], arrive
+    def points(self) -> Points:
+        """With the multipliers for the next round."""
+        excess, before = self.excess.value, self.of.points.prices
+        shares, limit_shares = self.prices / self.power[:, None], self.limit_prices / self.power[:, None]
+        cost, violation = np.log(self.power * self.of.power) + np.vecdot(shares, excess), excess.max(axis=1)
+        if self.model.limited:
+            cost, violation = cost + np.vecdot(limit_shares, self.over), np.maximum(violation, self.over.max(axis=1))
+        self.gradient()
+        shares = np.clip(shares, before / _MOST_PRICE_CHANGE, before * _MOST_PRICE_CHANGE)
+        found = np.where(np.isfinite(cost), cost, np.inf), violation, self.of_w / self.total[:, None], self.of.curvature
+        return Points(self.w, self.precoder, self.tuning, shares, limit_shares, *found)
 
 
 def descend(
@@ -183,7 +193,7 @@ def descend(
     """The points after one round with μ = `stiffness`."""
     objective = Round(model, points, freedom, stiffness)
     x = quasi_newton.minimise(objective, np.zeros(objective.scales.shape), evaluations, tolerance)
-    return objective.evaluate(x)[2]()
+    return _Step(objective, x).points()
 
 
 def start(model: Constraints, w: ComplexArray) -> Points:

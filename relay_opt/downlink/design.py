@@ -1,13 +1,11 @@
 """A downlink's design from start to end: validate, search, check, audit, answer."""
 
 import time
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from relay_opt import deadline, metrics
-from relay_opt.calls.pipeline import DEFAULT_METHOD
 from relay_opt.downlink import audit, refusals, search
 from relay_opt.downlink.problem import Downlink
 from relay_opt.downlink.system import DownlinkSystem, square
@@ -16,11 +14,11 @@ from relay_opt.inputs import values
 from relay_opt.methods import advice
 from relay_opt.methods.tangent import TANGENT
 from relay_opt.model.grid import ROUNDING
-from relay_opt.options import Options
+from relay_opt.options import DEFAULT_METHOD, Options
+from relay_opt.outage import with_outage
 from relay_opt.problem import to_db
-from relay_opt.result import Attempt, Certificate, DownlinkResult, Reception, Status
+from relay_opt.result import Attempt, Certificate, DownlinkResult, Status
 
-_ALL_PROVEN = "Every receiver's outage is proven to be at most its max_outage."
 _NOT_TAKEN = {
     "fallback": "tangent is its only method",
     "previous_w": "it has no start",
@@ -44,7 +42,8 @@ def design_downlink(downlink: Downlink, method: str = DEFAULT_METHOD, **options:
     settings = _plan(downlink, method, options)
     with deadline.limit(settings.time_limit_s):
         started = time.perf_counter()
-        status, message, fields = _solve(downlink.system, settings.seed)
+        status, message, found = _solve(system := downlink.system, settings.seed)
+        message += "" if found else advice.margin_note(system)
         result = DownlinkResult(
             status=status,
             message=advice.with_error_model(message, downlink.system.estimates),
@@ -53,9 +52,13 @@ def design_downlink(downlink: Downlink, method: str = DEFAULT_METHOD, **options:
             attempts=(Attempt(TANGENT.name, status),),
             solve_seconds=time.perf_counter() - started,
             g_convention=downlink.g_convention,
-            **fields,
+            **(_of_design(system, found) if found else metrics.of_design(system, None, ())),
         )
-        return _audited(result, downlink, settings)
+        if found is None or (plan := settings.monte_carlo) is None:
+            return result
+        return with_outage(
+            result, audit.outage(audit.world(downlink, plan), found.w, found.precoder, plan, settings.seed)
+        )
 
 
 def check_downlink(downlink: Downlink, method: str = DEFAULT_METHOD, **options: Any) -> None:
@@ -83,48 +86,29 @@ def _plan(downlink: Downlink, method: str, options: dict[str, Any]) -> Options:
     return settings
 
 
-def _solve(system: DownlinkSystem, seed: int) -> tuple[Status, str, dict[str, Any]]:
-    """The status, the message, and the fields of the result that describe the design."""
-    unserved = {"receivers": (Reception(),) * len(system.noise)}
-    note = " The SNR target here includes snr_margin_db." if (system.targets > system.bare_targets).any() else ""
+def _solve(system: DownlinkSystem, seed: int) -> tuple[Status, str, search.Found | None]:
     if (reason := refusals.proof(system)) is not None:
-        return "infeasible", reason + note, unserved
-    found = search.find(system, seed)
-    if found is None:
-        return "no_beamformer", refusals.not_found(system, seed) + note, unserved
+        return "infeasible", reason, None
+    if (found := search.find(system, seed)) is None:
+        return "no_beamformer", refusals.not_found(system, seed), None
     if (power := float(square(found.precoder).sum())) > system.source_power_limit:
-        return "no_beamformer", refusals.past_source_limit(system, power) + note, unserved
-    certificates = [Certificate(bound, 1.0, 0) for bound in found.bounds]
-    fields = {"source_power": power, "source_power_db": to_db(power), **_of_design(system, found, certificates)}
-    message = advice.certified(certificates[0]) if len(certificates) == 1 else _ALL_PROVEN
-    return "solved", message, fields
+        return "no_beamformer", refusals.past_source_limit(system, power), None
+    return (
+        "solved",
+        advice.ALL_PROVEN if found.bounds[1:] else advice.certified(Certificate(found.bounds[0], 1.0, 0)),
+        found,
+    )
 
 
-def _of_design(system: DownlinkSystem, found: search.Found, certificates: list[Certificate]) -> dict[str, Any]:
+def _of_design(system: DownlinkSystem, found: search.Found) -> dict[str, Any]:
     """What the design does, worked out afresh and checked against the limits and the grid."""
-    w, precoder = found.w, found.precoder
-    fields: dict[str, Any] = {"w": w, "precoder": precoder}
-    slack = 1.0
-    if system.grid is not None:
-        fields |= metrics.grid_indices(system.grid, w)
-        slack = ROUNDING
-    powers = square(w) * system.received_power(precoder)
+    (w, precoder, bounds), slack = found, 1.0 if system.grid is None else ROUNDING
+    powers, sent = square(w) * system.received_power(precoder), float(square(precoder).sum())
     if metrics.past_limits(w, powers, system.relay_power_limit * slack, system.largest * slack):
         raise SolverError("The weights that were found failed the check of their limits.")
-    if not system.cascaded:
-        power = float(powers.sum())
-        fields |= {"relay_powers": powers, "power": power, "power_db": to_db(power) if power else None}
-    snrs = [system.sinr(at, w, precoder, system.forward[at], system.direct[at]) for at in range(len(certificates))]
-    receivers = tuple(Reception(to_db(float(snr)), each) for snr, each in zip(snrs, certificates, strict=True))
-    weakest, riskiest = np.argmin(snrs / system.targets), np.argmax(found.bounds / system.outages)
-    worst = {"nominal_snr_db": receivers[weakest].nominal_snr_db, "certificate": certificates[riskiest]}
-    return fields | worst | {"receivers": receivers}
-
-
-def _audited(result: DownlinkResult, downlink: Downlink, options: Options) -> DownlinkResult:
-    if options.monte_carlo is None or result.w is None or result.precoder is None or result.receivers is None:
-        return result
-    outages = audit.outages(downlink, result.w, result.precoder, options.monte_carlo, options.seed)
-    worst = outages[np.argmax([each.estimate for each in outages] / downlink.system.outages)]
-    receivers = tuple(replace(each, outage=own) for each, own in zip(result.receivers, outages, strict=True))
-    return replace(result, outage=worst, receivers=receivers)
+    snrs = [float(system.sinr(at, w, precoder, system.forward[at], system.direct[at])) for at in range(len(bounds))]
+    indices = {} if system.grid is None else metrics.grid_indices(system.grid, w)
+    figures = metrics.Figures(powers, float(powers.sum()), snrs, indices)
+    fields = metrics.of_design(system, w, [Certificate(bound, 1.0, 0) for bound in bounds], figures)
+    hidden = dict.fromkeys(("relay_powers", "power", "power_db") if system.cascaded else ())
+    return fields | hidden | {"precoder": precoder, "source_power": sent, "source_power_db": to_db(sent)}

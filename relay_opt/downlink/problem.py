@@ -14,7 +14,7 @@ from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.methods.tangent import TANGENT
 from relay_opt.model import estimates, grid, hops, nodes
 from relay_opt.model.nodes import Fields, Receiver
-from relay_opt.problem import field_names, overriding
+from relay_opt.model.request import Request, overriding
 
 MAX_ANTENNAS = 64
 MAX_RECEIVERS = 16
@@ -35,6 +35,7 @@ _AXES = alignment.LINK_AXES | {
     "cascaded": ("relay", "antenna"),
     "cascaded_error_var": ("relay",),
     "direct": ("antenna",),
+    **dict.fromkeys(("precoder", "previous_precoder"), ("antenna", "stream")),
 }
 _CHANNELS = ("g", "cascaded", "direct")
 REFUSED_FIELDS = (*_NOT_TAKEN, *_CHANNELS)
@@ -65,7 +66,7 @@ class DownlinkReceiver:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Downlink:
+class Downlink(Request):
     """A source with N antennas that sends V s, with one stream of unit power in s for each of K receivers.
 
         y_k = (direct_k + Σ_l w_l g_kl f_l) V s + Σ_l w_l g_kl n_l + v_k
@@ -100,6 +101,7 @@ class Downlink:
     snr_margin_db: float | None = None
     estimates: str | None = None
     system: DownlinkSystem = field(init=False, repr=False)
+    _AXES = _AXES
 
     def __post_init__(self) -> None:
         self.__dict__["system"] = _read(self.__dict__)
@@ -110,17 +112,7 @@ class Downlink:
         for name in _CHANNELS:
             if given.get(name) is not None:
                 raise InvalidInput(name, f'belongs to a receiver: write "receivers": [{{"{name}": ...}}]')
-        given = _taken(given)
-        values.known_fields(given, field_names(cls))
-        return cls(**given)
-
-    def given(self) -> dict[str, Any]:
-        """The fields that build this again."""
-        return {name: getattr(self, name) for name in field_names(Downlink)}
-
-    def replace(self, **changes: Any) -> Self:
-        """A copy with `changes`. Setting one of two alternative fields, such as `snr_target`, clears the other."""
-        return self.read(self.given() | overriding(changes))
+        return super().read(_taken(given))
 
 
 def _taken(given: Mapping[str, Any]) -> Fields:
@@ -135,7 +127,8 @@ def _read(top: Fields) -> DownlinkSystem:
     """What the fields in `top` mean. Each is replaced there by its validated value."""
     top["g_convention"] = values.choice(top["g_convention"], "g_convention", hops.G_CONVENTIONS)
     kind = estimates.read(top)
-    top.update(alignment.aligned(top, 0, _AXES))
+    orders: alignment.Orders = {}
+    top |= alignment.aligned(top, 0, _AXES, orders) | {"_orders": orders}
     listed = _listed(top["receivers"])
     cascaded = listed[0]["cascaded"] is not None
     if cascaded:

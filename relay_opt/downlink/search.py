@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_opt.downlink import descent, proof, rounding
-from relay_opt.downlink.constraints import Constraints
+from relay_opt.downlink.constraints import Constraints, Excess
 from relay_opt.downlink.descent import Freedom, Points
 from relay_opt.downlink.system import DownlinkSystem, square
 from relay_opt.inputs.values import ComplexArray, RealArray
@@ -105,10 +105,11 @@ def _calibrate(model: Constraints, point: Points) -> None:
     """Make the search's quantiles those of the proof at `point`."""
     if not np.isfinite(point.cost[0]):
         return
-    own = model(point.w, model.rows(point.w), point.precoder, point.tuning)
+    own = Excess(model, point.w, point.precoder, point.tuning)
     _, proven = _judge(model.system, *_in_users_units(model, point), point.tuning[0])
-    gaps = 2 * np.exp(point.tuning[0, :, 0]) * (np.exp(proven) - np.exp(own.excess[0]))
-    model.deviations += np.where(own.deviation[0] > 1e-6, np.nan_to_num(gaps / own.deviation[0]), 0).clip(-1, 3)
+    gaps = 2 * np.exp(point.tuning[0, :, 0]) * (np.exp(proven) - np.exp(own.value[0]))
+    deviation = own.quantile.deviation[0]
+    model.deviations += np.where(deviation > 1e-6, np.nan_to_num(gaps / deviation), 0).clip(-1, 3)
 
 
 def _prove(model: Constraints, point: Points) -> Found | None:
@@ -135,7 +136,7 @@ def _prove(model: Constraints, point: Points) -> Found | None:
                 break
         margin *= 4 if at > 1 else 1
         scaled, tuning = weights / unit, np.repeat(point.tuning, len(nudges), axis=0)
-        nearby = model(scaled, model.rows(scaled), precoder * nudges / model.unit, tuning).excess
+        nearby = Excess(model, scaled, precoder * nudges / model.unit, tuning).value
         jacobian = (nearby[1:] - nearby[0]).T / 1e-6
         if not (np.isfinite(jacobian).all() and np.linalg.det(jacobian)):
             break

@@ -8,6 +8,9 @@ from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.model.estimates import POSTERIOR
 from relay_opt.model.grid import Grid
 from relay_opt.model.sinr import sinr
+from relay_opt.model.system import Goal
+
+TINY = 1e-60  # keeps a root or a quotient finite where an error or a share is 0
 
 
 class DownlinkSystem(NamedTuple):
@@ -36,6 +39,14 @@ class DownlinkSystem(NamedTuple):
     grid: Grid | None
     cascaded: bool
     estimates: str = POSTERIOR
+    lists_receivers: bool = True
+    subcarriers: None = None
+    used: None = None
+    rows: None = None
+
+    @property
+    def goals(self) -> tuple[Goal, ...]:
+        return tuple(map(Goal, self.targets.tolist(), self.outages.tolist(), self.bare_targets.tolist()))
 
     def without_power_limits(self) -> "DownlinkSystem":
         """The system with the same bounds on the gains, and no other on the relays' power."""
@@ -62,6 +73,6 @@ class DownlinkSystem(NamedTuple):
         )
 
 
-def square(gains: ComplexArray) -> RealArray:
+def square(gains: ComplexArray | RealArray) -> RealArray:
     """|gains|²."""
     return np.square(gains.real) + np.square(gains.imag)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from relay_opt.metrics import Links
 from relay_opt.model import used
 from relay_opt.model.estimates import LEAST_SQUARES
 from relay_opt.model.system import System
@@ -19,6 +20,7 @@ ON_THE_EDGE = (
     "Lower the SNR target by 0.01 dB, or loosen max_outage or relay_power_limit a little."
 )
 _PROVEN = "proven to be "
+ALL_PROVEN = f"Every receiver's outage is {_PROVEN}at most its max_outage."
 
 
 def with_error_model(message: str, estimates: str) -> str:
@@ -60,8 +62,7 @@ def all_certified(network: ScaledNetwork, certificates: Sequence[Certificate], s
         confidence = min(each.confidence for each in certificates)
         message = f"Every receiver's outage is at most its max_outage, at {confidence:.1%} confidence for all together."
     else:
-        message = f"Every receiver's outage is {_PROVEN}at most its max_outage"
-        message += " on each subcarrier." if network.system.is_band else "."
+        message = ALL_PROVEN[:-1] + " on each subcarrier." if network.system.is_band else ALL_PROVEN
     return f"{DIRECT_IS_ENOUGH} {message}" if silent else message
 
 
@@ -82,7 +83,7 @@ def suspect_subcarriers(system: System) -> str:
     )
 
 
-def margin_note(system: System) -> str:
+def margin_note(system: Links) -> str:
     """What to add to the reason for a refusal, if the design was for more than the target."""
     for goal in system.goals:
         if goal.target > goal.bare_target:

@@ -1,8 +1,8 @@
 """The true outage of any weights, by Monte Carlo."""
 
-import dataclasses
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,10 +14,11 @@ from relay_opt.model.system import System
 from relay_opt.options import MonteCarlo, Options
 from relay_opt.outage import conditional, counting, intervals
 from relay_opt.problem import Problem
-from relay_opt.result import Outage
+from relay_opt.result import Outage, Result
 
 # Each use of a request's seed has its own stream, so that an audit never sees the draws behind a design.
 AUDIT_STREAM = 1
+_Result = TypeVar("_Result", bound=Result)
 
 
 def estimate_outage(
@@ -58,13 +59,30 @@ def audit(problem: Problem, w: ComplexArray, monte_carlo: MonteCarlo, seed: int)
     _refuse_overflow(world, w)
     rng = np.random.default_rng([AUDIT_STREAM, seed])
     if monte_carlo.estimator == "counting":
-        counts = counting.count_misses(world, w, samples, rng)
-        found = [(misses / samples, *intervals.clopper_pearson(misses, samples, confidence)) for misses in counts]
-    else:
-        found = conditional.estimates(world, w, samples, confidence, rng)
-    outages = tuple(Outage(*each, confidence, samples, monte_carlo.estimator) for each in found)
-    worst = metrics.worst_off(world, outages, [each.estimate for each in outages])
-    return dataclasses.replace(worst.overall, **metrics.with_unused(world, worst.by))
+        return of_counts(world, counting.count_misses(world, w, samples, rng), monte_carlo)
+    return _of_links(world, conditional.estimates(world, w, samples, confidence, rng), monte_carlo)
+
+
+def of_counts(system: metrics.Links, counts: Iterable[int], plan: MonteCarlo) -> Outage:
+    """The answer for each link's count of misses."""
+    found = [(each / plan.samples, *intervals.clopper_pearson(each, plan.samples, plan.confidence)) for each in counts]
+    return _of_links(system, found, plan)
+
+
+def _of_links(system: metrics.Links, found: Iterable[tuple[float, float, float]], plan: MonteCarlo) -> Outage:
+    outages = tuple(Outage(*each, plan.confidence, plan.samples, plan.estimator) for each in found)
+    worst = metrics.worst_off(system, outages, [each.estimate for each in outages])
+    return replace(worst.overall, **metrics.with_unused(system, worst.by))
+
+
+def with_outage(result: _Result, outage: Outage) -> _Result:
+    """`result` with its audit, whose lists join those of the result."""
+    lists: dict[str, Any] = {
+        name: tuple(each and replace(each, outage=own) for each, own in zip(listed, getattr(outage, name), strict=True))
+        for name in ("receivers", "subcarriers")
+        if (listed := getattr(result, name)) is not None
+    }
+    return replace(result, outage=replace(outage, receivers=None, subcarriers=None), **lists)
 
 
 def _refuse_overflow(system: System, w: ComplexArray) -> None:

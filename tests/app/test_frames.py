@@ -52,7 +52,19 @@ def test_a_band_comes_from_files_frame_by_frame(capsys, tmp_path):
     np.savez(cube := tmp_path / "cube.npz", **band)
     (goal := tmp_path / "goal.json").write_text(json.dumps(GOAL))
     for source in (path, cube):
-        code, out, err = call(capsys, "calibrate", goal, "--f", f"{source}:f", "--g", f"{source}:g", "--subcarriers", 3)
+        code, out, err = call(
+            capsys,
+            "calibrate",
+            goal,
+            "--f",
+            f"{source}:f",
+            "--g",
+            f"{source}:g",
+            "--subcarriers",
+            3,
+            "--relay-axis",
+            -1,
+        )
         assert code == 0, err
         assert json.loads(out)["f_error_var"] == relay_opt.calibrate(**GOAL, **band).fields["f_error_var"].tolist()
 

@@ -13,7 +13,7 @@ from relay_opt.calls.many.work import Plan, Steps, Work
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import values
 from relay_opt.kernels import first_use
-from relay_opt.options import Options
+from relay_opt.options import DEFAULT_METHOD, Options
 from relay_opt.result import Designs
 
 _BLOCK_ENTRIES = 16_384  # rows times relays: little enough work that a time limit is soon noticed
@@ -22,7 +22,7 @@ _MOST_WORKERS = 1024
 _ELSEWHERE = ("sources", "receivers", "subcarriers", "used_subcarriers", "include_matrix", "previous_w")
 
 
-def design_many(*, method: str = pipeline.DEFAULT_METHOD, workers: int | None = None, **fields: Any) -> Designs:
+def design_many(*, method: str = DEFAULT_METHOD, workers: int | None = None, **fields: Any) -> Designs:
     """Design the weights for each row of `f` and `g`, which have the shape (..., L).
 
     The fields are those of a `Problem` with one source and one receiver, and the options of `design`. They broadcast
@@ -46,7 +46,7 @@ def design_many(*, method: str = pipeline.DEFAULT_METHOD, workers: int | None = 
     return work.designs()
 
 
-def plan(*, method: str = pipeline.DEFAULT_METHOD, **fields: Any) -> Plan:
+def plan(*, method: str = DEFAULT_METHOD, **fields: Any) -> Plan:
     """What `design_many` would do, once all that its rows share is seen to be valid."""
     for name in _ELSEWHERE:
         if (value := fields.get(name)) is not None and value is not False:

@@ -144,7 +144,7 @@ def test_realisations_is_obeyed_for_every_shape(tmp_path, suffix, shape, realisa
 
 
 @pytest.mark.parametrize("stored", [F[0], F[0, 0], F[:1], F[:, :1]], ids=["vector", "number", "row", "column"])
-@pytest.mark.parametrize("flags", [{"relay_axis": 2}, {"real_columns": "re-im"}, {"relays": 2}])
+@pytest.mark.parametrize("flags", [{"parts_axis": 0}, {"real_columns": "re-im"}, {"relays": 2}])
 def test_a_flag_that_cannot_apply_is_refused(tmp_path, stored, flags):
     np.save(path := tmp_path / "f.npy", stored.real if "real_columns" in flags else stored)
     with pytest.raises(InvalidInput):

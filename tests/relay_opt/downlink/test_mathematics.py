@@ -11,7 +11,7 @@ from scipy.stats import binom
 import relay_opt
 from relay_opt import Downlink, design_downlink
 from relay_opt.downlink import descent, proof
-from relay_opt.downlink.constraints import Constraints
+from relay_opt.downlink.constraints import Constraints, Excess
 from tests.relay_opt.downlink_model import (
     KINDS,
     error_count,
@@ -148,7 +148,7 @@ def test_the_searchs_quantile_has_the_cumulants_of_the_proofs_form():
     system = Downlink.read(repeaters(rng, receivers=3, variance=0.05, outage=0.01)).system
     model, tuning = Constraints(system), rng.normal(0, 0.3, (1, 3, 3))
     point = descent.start(model, 0.4 * gaussian(rng, 1, 8))
-    for at, excess in enumerate(model(point.w, model.rows(point.w), point.precoder, tuning).excess[0]):
+    for at, excess in enumerate(Excess(model, point.w, point.precoder, tuning).value[0]):
         form = proof.spectrum(system, at, point.w[0] * system.largest, point.precoder[0] * model.unit, tuning[0, at])
         values, pulls, z = form.eigenvalues, form.pulls, 2.3263478740408408
         second, third = (values**2 + 2 * pulls).sum(), (2 * values**3 + 6 * values * pulls).sum()

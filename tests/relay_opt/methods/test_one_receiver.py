@@ -18,7 +18,9 @@ from tests.relay_opt.signal_model import gaussian
 def test_designs_keep_their_grid_their_limits_and_their_certificate(grid):
     served = 0
     for seed in range(12):
-        result = design(Problem(**(fields := receiver_model.mixed(seed, grid))), "tangent")
+        fields = receiver_model.mixed(seed, grid)
+        fields["sources"] = [{"f": fields.pop("f")}]
+        result = design(Problem(**fields), "tangent")
         if result.status == "solved":
             outages, bounds = hardware_model.check(fields, result, 20_000)
             assert (outages <= bounds + 4 * np.sqrt(bounds / 20_000) + 1e-4).all()
@@ -70,7 +72,7 @@ def test_the_largest_surface_is_as_good_as_any_common_angle():
     turns = np.exp(1j * np.linspace(0, np.pi / 2, 16))[:, None]
     best = abs((paths * 1j ** np.rint(np.angle(turns / paths) * 2 / np.pi)).sum(axis=1)).max()
     assert abs(0.7j + paths @ max_snr(network, max_outage=0.1).w) >= best - 0.7
-    with pytest.raises(relay_opt.InvalidInput, match="65,?536"):
+    with pytest.raises(relay_opt.InvalidInput, match=r"65,?536"):
         surface(65_537, phase_bits=2, relay_gains=[1])
 
 

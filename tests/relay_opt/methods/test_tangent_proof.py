@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import relay_opt
-from relay_opt.kernels.tangent import single, tail, verdict
+from relay_opt.kernels.tangent import plain, single, tail
 from relay_opt.methods import tangent
 from relay_opt.methods.tangent import search
 from relay_opt.methods.tangent.spectrum import Spectrum
@@ -84,16 +84,16 @@ def test_the_proof_catches_a_compiled_search_that_errs(monkeypatch, times):
         return gain
 
     def interpreted(*arguments):  # compiled code would not see the patch
-        verdicts.append(verdict.tangent.py_func(*arguments))
+        verdicts.append(plain.design.py_func(*arguments))
         return verdicts[-1]
 
     problem = rayleigh(3)
     honest = relay_opt.design(problem, "tangent")
     assert counted_outage(problem, 0.99 * honest.w) > 0.11
     monkeypatch.setattr(single, "solve", short)
-    monkeypatch.setattr(relay_opt.METHODS["tangent"].compiled, "solver", interpreted)
+    monkeypatch.setattr(relay_opt.METHODS["tangent"].compiled, "plain", interpreted)
     result = relay_opt.design(problem, "tangent")
-    assert verdicts[0].bound > 0.11
+    assert verdicts[0][3] > 0.11
     assert honest.power * 0.9999 < result.power < honest.power * 1.1
     assert counted_outage(problem, result.w) < 0.1
 
