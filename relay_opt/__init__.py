@@ -3,16 +3,16 @@
 from typing import TYPE_CHECKING, Any
 
 from relay_opt import deadline
+from relay_opt.calls.audit import estimate_outage
 from relay_opt.calls.batch import design_batch
 from relay_opt.calls.highest_snr import max_snr
 from relay_opt.calls.many import design_many
 from relay_opt.calls.pipeline import check_design, design
-from relay_opt.downlink import Downlink, DownlinkReceiver, DownlinkResult, check_downlink, design_downlink
+from relay_opt.downlink import Downlink, DownlinkReceiver, DownlinkResult, check_downlink, design_downlink, max_sum_rate
 from relay_opt.errors import InvalidInput, RelayOptError, SolverError, TimeLimitExceeded
 from relay_opt.methods import METHODS, Method
 from relay_opt.model.nodes import Receiver, Source
 from relay_opt.options import MonteCarlo
-from relay_opt.outage import estimate_outage
 from relay_opt.problem import Network, Problem
 from relay_opt.readings import BestPattern, ReadingsFit, fit_readings
 from relay_opt.recordings import Calibration, MarginTracker, Replay, calibrate, replay
@@ -20,12 +20,15 @@ from relay_opt.result import (
     Attempt,
     Certificate,
     Designs,
+    DownlinkMaxSnrResult,
     MaxSnrResult,
     Outage,
     Randomization,
+    RatedReception,
     Reception,
     Relaxation,
     Result,
+    SumRateResult,
 )
 from relay_opt.warm import warm_up
 
@@ -42,6 +45,7 @@ __all__ = [
     "Certificate",
     "Designs",
     "Downlink",
+    "DownlinkMaxSnrResult",
     "DownlinkReceiver",
     "DownlinkResult",
     "InvalidInput",
@@ -53,6 +57,7 @@ __all__ = [
     "Outage",
     "Problem",
     "Randomization",
+    "RatedReception",
     "ReadingsFit",
     "Receiver",
     "Reception",
@@ -62,6 +67,7 @@ __all__ = [
     "Result",
     "SolverError",
     "Source",
+    "SumRateResult",
     "TimeLimitExceeded",
     "calibrate",
     "check_design",
@@ -74,6 +80,7 @@ __all__ = [
     "estimate_outage",
     "fit_readings",
     "max_snr",
+    "max_sum_rate",
     "read_channels",
     "replay",
     "warm_up",

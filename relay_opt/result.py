@@ -187,6 +187,28 @@ class DownlinkResult(Result):
 
 
 @dataclass(frozen=True, eq=False)
+class DownlinkMaxSnrResult(DownlinkResult):
+    """A downlink's design at `snr_target_db`, the highest target that all receivers share. None unless `solved`."""
+
+    snr_target_db: float | None = None
+
+
+@dataclass(frozen=True)
+class RatedReception(Reception):
+    """With the receiver's `rate` in bit/s/Hz, which is log₂(1 + target). At the rate 0, `snr_target_db` is None."""
+
+    rate: float | None = None
+    snr_target_db: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class SumRateResult(DownlinkResult):
+    """A downlink's design with its weighted `sum_rate` in bit/s/Hz. Each of `receivers` is a `RatedReception`."""
+
+    sum_rate: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Designs:
     """The designs for an array of channels. `w` and `relay_powers` have the shape (..., L), and the others (...).
 

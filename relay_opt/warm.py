@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
+from relay_opt.calls.audit import estimate_outage
 from relay_opt.calls.highest_snr import max_snr
 from relay_opt.calls.many import design_many
 from relay_opt.calls.pipeline import design
 from relay_opt.kernels import first_use
 from relay_opt.options import ESTIMATORS
-from relay_opt.outage import estimate_outage
 from relay_opt.problem import Problem
 from relay_opt.recordings import replay
 

@@ -5,10 +5,12 @@ import dataclasses
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, overload
 
 from relay_opt import deadline, metrics
 from relay_opt.calls import pipeline
+from relay_opt.downlink import Downlink
+from relay_opt.downlink import design as downlink_design
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import limits, values
 from relay_opt.methods import Method, advice, ceiling
@@ -16,7 +18,7 @@ from relay_opt.model import hops
 from relay_opt.model.system import System
 from relay_opt.options import DEFAULT_METHOD, Options
 from relay_opt.problem import Network, Problem
-from relay_opt.result import Attempt, MaxSnrResult, Result, Status
+from relay_opt.result import Attempt, DownlinkMaxSnrResult, MaxSnrResult, Result, Status
 from relay_opt.scaling import OutOfRange, Start
 
 _STEPS_PER_DB = 200  # targets lie on this grid, so the answer is within 0.005 dB
@@ -25,28 +27,38 @@ _LOWEST, _HIGHEST = (round(db * _STEPS_PER_DB) for db in limits.SNR_RANGE_DB)
 _NONE_MET = f"No SNR target can be met, not even {limits.SNR_RANGE_DB[0]:g} dB."
 
 
+@overload
+def max_snr(network: Network, method: str = ..., **options: Any) -> MaxSnrResult: ...
+@overload
+def max_snr(network: Downlink, method: str = ..., **options: Any) -> DownlinkMaxSnrResult: ...
 def max_snr(
-    network: Network,
+    network: Network | Downlink,
     method: str = DEFAULT_METHOD,
     *,
     max_outage: float | None = None,
     total_power_limit: float | None = None,
     **options: Any,
-) -> MaxSnrResult:
+) -> MaxSnrResult | DownlinkMaxSnrResult:
     """Find the highest SNR target that `method` can meet within the power limits, to 0.01 dB, and its design.
 
     All receivers get the same target. If there is no limit in total or on any relay, the target lies just below the
     ceiling that the relays' noise and the channel errors set, and the power can be very large.
 
     Args:
-        network: A `Network`, or a `Problem`, whose own targets are ignored.
+        network: A `Network`, or a `Problem` or a `Downlink`, whose own targets are ignored. A downlink's budget is its
+            `source_power_limit`, and its options are those of `design_downlink`.
         method: As in `design`.
         max_outage: The highest acceptable probability of missing the target. The default is the `Problem`'s.
         total_power_limit: A limit on the relays' total mean transmit power.
         **options: As in `design`. The `fallback` methods run only if no target at all can be met.
     """
+    if isinstance(network, Downlink):
+        if total_power_limit is not None:
+            raise InvalidInput("total_power_limit", "is not taken by a downlink: give it a source_power_limit")
+        downlink = network if max_outage is None else network.replace(max_outage=max_outage)
+        return downlink_design.max_snr(downlink, method, **options)
     if not isinstance(network, Network):
-        raise InvalidInput("network", "must be a relay_opt.Network")
+        raise InvalidInput("network", "must be a relay_opt.Network or a relay_opt.Downlink")
     problem = with_shared_target(network, max_outage)
     budget = math.inf if total_power_limit is None else values.power(total_power_limit, "total_power_limit")
     methods, settings = pipeline.plan(problem, method, options)

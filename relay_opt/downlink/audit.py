@@ -29,6 +29,10 @@ def world(downlink: Downlink, monte_carlo: MonteCarlo) -> DownlinkSystem:
 
 def outage(system: DownlinkSystem, w: ComplexArray, precoder: ComplexArray, plan: MonteCarlo, seed: int) -> Outage:
     """Each receiver's, against its target without any margin, in the system that `world` gives."""
+    with np.errstate(over="ignore"):
+        gains = (square(system.forward) + system.g_var) * square(w) * system.received_power(precoder)
+        if not ((gains.sum(axis=1) + square(system.direct @ precoder).sum(axis=1)) / system.noise < 1e120).all():
+            raise InvalidInput("precoder", "is so large, with w, that it drowns a receiver's noise over 1e120 times")
     rng = np.random.default_rng([AUDIT_STREAM, seed])
     counts = [_count_misses(system, at, w, precoder, plan.samples, rng) for at in range(len(system.noise))]
     return of_counts(system, counts, plan)
@@ -39,6 +43,8 @@ def _count_misses(
 ) -> int:
     """Given g, the errors of f and of the direct path sum to one Gaussian an antenna, which is drawn in their place."""
     forward, direct, misses = system.forward[at], system.direct[at], 0
+    if not system.bare_targets[at]:  # the rate 0 cannot be missed
+        return 0
     uncertain_g = system.g_var[at].any()
     chunk = max(16, counting.GAINS_AT_ONCE // (len(w) * uncertain_g + len(direct)))
     for done in range(0, samples, chunk):

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from relay_opt.downlink.aims import LeastPower
 from relay_opt.downlink.quantile import Quantile, inner
 from relay_opt.downlink.system import TINY, DownlinkSystem, square
 from relay_opt.inputs.values import ComplexArray, RealArray
@@ -17,8 +18,8 @@ from relay_opt.inputs.values import ComplexArray, RealArray
 class Constraints:
     """A downlink in units where each receiver's noise is 1, each |w| is at most 1, and the channels are at most 1."""
 
-    def __init__(self, system: DownlinkSystem) -> None:
-        self.system = system
+    def __init__(self, system: DownlinkSystem, aim: LeastPower) -> None:
+        self.system, self.aim = system, aim
         self.receivers, self.relays, self.antennas = system.f.shape
         self.limited = bool(np.isfinite(system.relay_power_limit).any())
         heard = system.largest / np.sqrt(system.noise)[:, None]
@@ -55,16 +56,23 @@ class Excess:
     """`value` is ln(1 + T + quantile of the errors' part of −X) − ln(2 e_k), which is at most 0 if k is served.
 
     Without errors it is ln(target / SINR) / 2 at best. `tuning` holds each receiver's numbers for `proof.spectrum`.
+    The targets are the system's times exp(2 `rises`).
     """
 
     def __init__(
-        self, model: Constraints, w: ComplexArray, precoder: ComplexArray, tuning: RealArray, rows: Any = None
+        self,
+        model: Constraints,
+        w: ComplexArray,
+        precoder: ComplexArray,
+        tuning: RealArray,
+        rows: Any = None,
+        rises: Any = 0.0,
     ):
         self.model, self.w, self.precoder, self.rows = model, w, precoder, model.rows(w) if rows is None else rows
         self.power, self.columns = square(w), precoder.mT[:, None]
         self.relays = model.relays if model.uncertain_g else 0  # how many of the errors are those of g
         signal = np.exp(tuning[..., 0])
-        self._nominal_gains(signal, model.root_targets)
+        self._nominal_gains(signal, model.root_targets * np.exp(rises))
         self._linear_errors()
         if model.uncertain_g:
             self._relay_noise()

@@ -9,7 +9,7 @@ import numpy as np
 
 from relay_opt.downlink.system import DownlinkSystem
 from relay_opt.errors import InvalidInput
-from relay_opt.inputs import alignment, bands, caps, values
+from relay_opt.inputs import alignment, bands, caps, limits, values
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.methods.tangent import TANGENT
 from relay_opt.model import estimates, grid, hops, nodes
@@ -18,6 +18,7 @@ from relay_opt.model.request import Request, overriding
 
 MAX_ANTENNAS = 64
 MAX_RECEIVERS = 16
+MAX_WEIGHT = 1e12
 MAX_RELAYS = 256  # with separate hops, where the proof diagonalises a matrix with a row a relay
 MAX_ELEMENTS = 1024  # with `cascaded`
 
@@ -48,6 +49,7 @@ class DownlinkReceiver:
 
     `g` has one gain a relay. `cascaded` stands in place of `g` and the downlink's `f`: it is the product of both hops,
     relays by antennas. `direct` has one gain an antenna. `cascaded` and `direct` are never conjugated.
+    `weight` multiplies its rate in `max_sum_rate`, and is 1 by default.
     """
 
     g: Any = None
@@ -63,6 +65,7 @@ class DownlinkReceiver:
     g_ageing: Any = None
     direct_ageing: Any = None
     snr_margin_db: float | None = None
+    weight: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -74,7 +77,7 @@ class Downlink(Request):
     `f` is relays by antennas, and f_l is its row l. g is conjugated unless `g_convention` is `transpose`. Each of
     `receivers` is a mapping or a `DownlinkReceiver`, and the fields here are its defaults. Each error variance is that
     of one entry. `relay_gain_limit`, `relay_power_limit`, `relay_gains` or `relay_states` must bound each weight.
-    The other fields mean what they do in a `Problem`.
+    The other fields mean what they do in a `Problem`. `max_snr` and `max_sum_rate` need no target.
     """
 
     f: Any = None
@@ -113,6 +116,32 @@ class Downlink(Request):
             if given.get(name) is not None:
                 raise InvalidInput(name, f'belongs to a receiver: write "receivers": [{{"{name}": ...}}]')
         return super().read(_taken(given))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "system" in state:  # as 0.2.0 pickled it
+            vars(self)["system"] = self.replace().system
+
+    @property
+    def relays(self) -> int:
+        """How many relays, or elements of a surface, there are."""
+        return len(self.system.largest)
+
+    def require_targets(self) -> None:
+        """Raise `InvalidInput` unless each receiver has an SNR target."""
+        for at, own in enumerate(self.receivers if self.snr_target is self.snr_target_db is None else ()):
+            if own.snr_target is own.snr_target_db is None:
+                raise nodes.missing("snr_target_db").within("receivers", at)
+
+    def read_precoder(self, value: Any, name: str) -> ComplexArray:
+        """A precoder for this downlink, as antennas by receivers. `name` is its field."""
+        receivers, _, antennas = self.system.f.shape
+        matrix = bands.gains(self.in_order(name, value), name, antennas, receivers == 1, "antenna", limits.WEIGHT_RANGE)
+        if matrix.shape[1] != receivers:
+            raise InvalidInput(
+                name, f"has the shape {matrix.shape}; it must be {antennas} antennas by {receivers} receivers"
+            )
+        return matrix
 
 
 def _taken(given: Mapping[str, Any]) -> Fields:
@@ -251,8 +280,7 @@ def _receiver(own: Fields, shape: tuple[int, ...], streams: int) -> Fields:
     ):
         if own[name] is None:
             raise InvalidInput(name, "is required, here or for all receivers")
-    if (target := nodes.target(own)) is None:
-        raise nodes.missing("snr_target_db")
+    target = nodes.target(own) or 1.0
 
     def hop(name: str, error_var: Any, ageing: Any) -> tuple[ComplexArray, Any]:
         """The expected channel, and its error variance."""
@@ -283,6 +311,7 @@ def _receiver(own: Fields, shape: tuple[int, ...], streams: int) -> Fields:
         "targets": target * (nodes.margin(own) or 1),
         "bare_targets": target,
         "outages": own["max_outage"],
+        "weights": 1.0 if own["weight"] is None else values.between(own["weight"], "weight", 0, MAX_WEIGHT),
     }
 
 

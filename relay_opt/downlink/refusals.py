@@ -9,6 +9,8 @@ from relay_opt.downlink.system import DownlinkSystem, square
 from relay_opt.problem import to_db
 
 _NOT_FOUND = "No precoder and weights were found that meet max_outage"
+NO_TARGET = "No design was found, with no proof that none exists. Raise max_outage, or estimate the channels better."
+NO_RATE = "No receiver can get a rate: source_power_limit is 0, or each has the weight 0 or no path with an estimate."
 _SURE = 1 + 1e-9  # far more than rounding can do
 
 

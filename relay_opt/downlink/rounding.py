@@ -29,15 +29,15 @@ def is_discrete(system: DownlinkSystem) -> bool:
     return system.grid is not None and bool(system.grid.phases or relaxed(system).modulus.any())
 
 
-def onto_grid(model: Constraints, points: Points, freedom: Freedom) -> tuple[Points, Freedom]:
-    """Points on the grid, and the freedom that it leaves them."""
+def onto_grid(model: Constraints, points: Points, freedom: Freedom, is_on_it: bool = False) -> tuple[Points, Freedom]:
+    """Points on the grid, and the freedom that it leaves them. One that `is_on_it` only tries its neighbours."""
     grid, largest = model.system.grid, model.system.largest
     assert grid is not None
     if grid.levels is not None:
         grid = grid._replace(levels=grid.levels / np.where(largest > 0, largest, 1)[:, None])
     left = Freedom(grid.levels is None, grid.phases == 0)
     fixed = np.zeros(points.w.shape, bool)
-    for share in _FIXED_SHARES:
+    for share in () if is_on_it else _FIXED_SHARES:
         nearest = np.array([grid.nearest(w)[0] for w in np.nan_to_num(points.w)])
         ranks = np.where(fixed, -1, abs(nearest - points.w)).argsort(axis=1).argsort(axis=1)
         fixed = ranks < share * model.relays

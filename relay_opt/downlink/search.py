@@ -1,53 +1,133 @@
-"""The search for the least source power: many starts, then the best of them in earnest, then the proof."""
+"""The search for any of the `aims`: many starts, then the best of them in earnest, then the proof."""
 
+import zlib
 from typing import NamedTuple
 
 import numpy as np
 
-from relay_opt.downlink import descent, proof, rounding
-from relay_opt.downlink.constraints import Constraints, Excess
+from relay_opt.downlink import descent, finishing, rounding
+from relay_opt.downlink.aims import HighestTarget, LeastPower, SumRate
+from relay_opt.downlink.constraints import Constraints
 from relay_opt.downlink.descent import Freedom, Points
+from relay_opt.downlink.finishing import Found
 from relay_opt.downlink.system import DownlinkSystem, square
-from relay_opt.inputs.values import ComplexArray, RealArray
-from relay_opt.kernels.tangent import tail
-from relay_opt.model.grid import ROUNDING
+from relay_opt.inputs.values import ComplexArray
+from relay_opt.model import steady
+
+LEAST_POWER = LeastPower()
 
 _STARTS_STREAM = 2  # of the request's seed, apart from the audit's
 _FEW_RELAYS = 16
 _HOPELESS = 1e5  # a multiplier at which 1% more of a target would take far more than 100 dB
+_CALIBRATED_ROUNDS = (0, 1, 2, 4, 7, 11)
+_MET = 1e-3  # a violation that the last step can remove
+_FRAMES_A_FRESH_SEARCH = 8
 
 
-class Found(NamedTuple):
-    """A design in the user's units that is within the relays' limits, and each receiver's proven outage."""
+class Previous(NamedTuple):
+    """The design in use, of which either part may be unknown."""
 
-    w: ComplexArray
-    precoder: ComplexArray
-    bounds: list[float]
+    w: ComplexArray | None = None
+    precoder: ComplexArray | None = None
 
 
-def find(system: DownlinkSystem, seed: int, starts: int | None = None) -> Found | None:
-    """The best design that the search can prove. Work is counted and not timed, so the answer is repeatable."""
+def find(
+    system: DownlinkSystem,
+    seed: int,
+    starts: int | None = None,
+    aim: LeastPower = LEAST_POWER,
+    previous: Previous | None = None,
+) -> Found | None:
+    """The best design that the search can prove. Work is counted and not timed, so the answer is repeatable.
+
+    It stays near the `previous` design, unless that fails or has to move far. Now and then, as drawn from that design,
+    it also looks elsewhere for one that is clearly better.
+    """
     with np.errstate(all="ignore"):  # a trial step may overflow, and is then rejected
-        model = Constraints(system)
-        freedom = rounding.relaxed(system)
-        size = model.receivers * (model.relays + model.antennas) * (model.receivers if model.uncertain_g else 1)
-        starts = starts or int(np.clip(8000 // size, 4, 12))
-        points = _starts(model, freedom, starts, np.random.default_rng([_STARTS_STREAM, seed]))
-        points = descent.descend(model, points, freedom, 3, 12)
-        if not _is_easy(model) or rounding.is_discrete(system):
-            points = descent.descend(model, points, freedom, 4, 25)
-        points = descent.descend(model, points, freedom, 5, 15 if _is_easy(model) else 40)
-        if rounding.is_discrete(system):
-            _calibrate(model, points.best(1))
-            points, freedom = rounding.onto_grid(model, points, freedom)
-        finalists, designs = points.best(3), []
-        for at in range(len(finalists.w)):
-            point = _refine(model, finalists.pick([at]), freedom)
-            if point is not None and (found := _prove(model, point)) is not None:
-                designs.append(found)
-                if not model.limited:  # with limits, the first rounds say less about which point will end best
-                    break
-    return min(designs, key=lambda design: square(design.precoder).sum(), default=None)
+        near, margin = None, 0.0
+        if previous is not None and previous.w is not None:
+            near = from_design(system, aim, previous)
+            if near is not None and steady.are_alike(previous.w, near.w):
+                if zlib.crc32(previous.w.tobytes()) % _FRAMES_A_FRESH_SEARCH:
+                    return near
+                margin = steady.WORTH_A_JUMP_DB / 10 * np.log(10)
+        found = _from_starts(system, aim, seed, starts)
+        if found is near is starts is None and np.isfinite(system.relay_power_limit).any() and not aim.is_raising:
+            found = _within_tight_limits(system, seed)
+        return found if near is None or cost(aim, found) < cost(aim, near) - margin else near
+
+
+def cost(aim: LeastPower, found: Found | None) -> float:
+    """As the aim counts it."""
+    if found is None:
+        return np.inf
+    if isinstance(aim, SumRate):
+        return float(-2 * np.log(np.logaddexp(0, 2 * found.rises) @ aim.weights + 1e-300))
+    return float(-2 * found.rises.min() if aim.is_raising else np.log(square(found.precoder).sum()))
+
+
+def _from_starts(system: DownlinkSystem, aim: LeastPower, seed: int, starts: int | None) -> Found | None:
+    model, freedom = Constraints(system, aim), rounding.relaxed(system)
+    size = model.receivers * (model.relays + model.antennas) * (model.receivers if model.uncertain_g else 1)
+    starts = starts or int(np.clip(8000 // size, 4, 12))
+    points = _starts(model, freedom, starts, np.random.default_rng([_STARTS_STREAM, seed]))
+    points = descent.descend(model, points, freedom, 3, 12)
+    if not _is_easy(model) or rounding.is_discrete(system) or aim.is_raising:
+        points = descent.descend(model, points, freedom, 4, 25)
+    points = descent.descend(model, points, freedom, 5, 15 if _is_easy(model) else 40)
+    if rounding.is_discrete(system):
+        finishing.calibrate(model, points.best(1))
+        points, freedom = rounding.onto_grid(model, points, freedom)
+    return _best_finished(model, points, freedom)
+
+
+def from_design(system: DownlinkSystem, aim: LeastPower, design: Previous) -> Found | None:
+    """The local optimum near a design, whose w must be known."""
+    assert design.w is not None
+    model, freedom = Constraints(system, aim), rounding.relaxed(system)
+    w = (design.w if system.grid is None else system.grid.nearest(design.w)[0]) / np.fmax(system.largest, 1e-300)
+    w = w / np.maximum(1, abs(w)) * (system.largest > 0)
+    points = descent.start(model, w[None])
+    if design.precoder is not None:  # a stream that is silent needs a direction too
+        given = design.precoder / model.unit + 1e-4 * points.precoder
+        points = points.beside(descent.start(model, w[None], given))
+    if rounding.is_discrete(system):
+        points, freedom = rounding.onto_grid(model, points, freedom, is_on_it=True)
+    return _best_finished(model, descent.descend(model, points, freedom, 5, 12).best(1), freedom)
+
+
+def _within_tight_limits(system: DownlinkSystem, seed: int) -> Found | None:
+    """Where the relays' limits leave little room, lowering the power can stall short of the targets.
+
+    So start from the best design without those limits. Failing that, raise the targets with a little more power than it
+    needs, which keeps within the limits all the way.
+    """
+    if (free := _from_starts(system.without_power_limits(), LEAST_POWER, seed, None)) is None:
+        return None
+    if (found := from_design(system, LEAST_POWER, Previous(free.w, free.precoder))) is not None:
+        return found
+    for at, factor in enumerate((1.3, 2, 4), 1):
+        budgeted = system._replace(source_power_limit=factor * float(square(free.precoder).sum()))
+        raised = _from_starts(budgeted, HighestTarget(), seed + at, None)
+        if raised is not None and (found := from_design(system, LEAST_POWER, Previous(*raised[:2]))) is not None:
+            return found
+        if raised is not None and raised.rises.min() >= 0:
+            return raised._replace(rises=0 * raised.rises)
+        if raised is None or raised.rises.min() < -0.1:  # about 1 dB short
+            break
+    return None
+
+
+def _best_finished(model: Constraints, points: Points, freedom: Freedom) -> Found | None:
+    finalists, designs = points.best(3), []
+    for at in range(len(finalists.w)):
+        point = _refine(model, finalists.pick([at]), freedom)
+        if point is not None and (found := finishing.finish(model, point)) is not None:
+            designs.append(found)
+            # With limits, the first rounds say less about which point will end best.
+            if not model.limited and cost(model.aim, found) < np.inf:
+                break
+    return min(designs, key=lambda design: cost(model.aim, design), default=None)
 
 
 def _is_easy(model: Constraints) -> bool:
@@ -61,12 +141,19 @@ def _starts(model: Constraints, freedom: Freedom, count: int, rng: np.random.Gen
     quiet = np.minimum(0.95, np.sqrt(10 / (model.relays * (model.leak + model.leak_var).max(axis=0))))
     moduli = np.where(freedom.modulus, quiet * np.resize([1, 1, 1, 0.3], count)[:, None], 1)
     points = descent.start(model, moduli * turns)
+    if isinstance(model.aim, SumRate):  # the best design may serve only some, so each start favours others
+        favoured = np.vstack(
+            [np.ones(model.receivers), model.own[np.argsort(-model.aim.weights)], rng.random(points.rises.shape) < 0.6]
+        )
+        directions = points.precoder / np.linalg.norm(points.precoder, axis=1, keepdims=True)
+        points = descent.start(model, points.w, directions * np.maximum(favoured[:count, None], 0.3))
     if not model.limited:
         return points
     # Random phases waste power, which would push the gains far below those of a good design. So align them first.
-    points = descent.descend(Constraints(model.system.without_power_limits()), points, freedom, 3, 20)
+    points = descent.descend(Constraints(model.system.without_power_limits(), model.aim), points, freedom, 3, 20)
     allowed = np.fmin(1, (descent.load(model, points.precoder) * square(points.w)) ** -0.5)
-    return points._replace(w=points.w * np.where(freedom.modulus, allowed, 1))
+    points = points._replace(w=points.w * np.where(freedom.modulus, allowed, 1))
+    return descent.start(model, points.w, points.precoder) if model.aim.is_raising else points
 
 
 def _refine(model: Constraints, point: Points, freedom: Freedom) -> Points | None:
@@ -75,70 +162,10 @@ def _refine(model: Constraints, point: Points, freedom: Freedom) -> Points | Non
     for at in range(16):
         if not (np.isfinite(point.cost[0]) and point.prices.max() < _HOPELESS):
             return None
-        if at in (0, 1, 2, 4, 7, 11):
-            _calibrate(model, point)
+        if at in _CALIBRATED_ROUNDS:
+            finishing.calibrate(model, point)
         before, point = point.cost[0], descent.descend(model, point, freedom, stiffness, evaluations + 10 * min(at, 4))
-        stiffness = min(2 * stiffness, 200.0) if point.violation[0] > 1e-3 else stiffness
-        if abs(point.cost[0] - before) < enough and point.violation[0] < 1e-3:
+        stiffness = min(2 * stiffness, 200.0) if point.violation[0] > _MET else stiffness
+        if abs(point.cost[0] - before) < enough and point.violation[0] < _MET:
             break
     return point
-
-
-def _in_users_units(model: Constraints, point: Points) -> tuple[ComplexArray, ComplexArray]:
-    return point.w[0] * model.system.largest, point.precoder[0] * model.unit
-
-
-def _judge(
-    system: DownlinkSystem, w: ComplexArray, precoder: ComplexArray, tuning: RealArray
-) -> tuple[list[float], RealArray]:
-    """Each receiver's proven outage, and the excess of `Constraints` with the proof's quantile in place of its own."""
-    bounds, shortfalls = [], []
-    for at, outage in enumerate(system.outages.tolist()):
-        form = proof.spectrum(system, at, w, precoder, tuning[at])
-        bound, enough = tail.bound(form.eigenvalues, form.pulls, form.nominal, outage)
-        bounds.append(bound)
-        shortfalls.append(enough - form.nominal)
-    return bounds, np.log1p(shortfalls / (2 * np.exp(tuning[:, 0])))
-
-
-def _calibrate(model: Constraints, point: Points) -> None:
-    """Make the search's quantiles those of the proof at `point`."""
-    if not np.isfinite(point.cost[0]):
-        return
-    own = Excess(model, point.w, point.precoder, point.tuning)
-    _, proven = _judge(model.system, *_in_users_units(model, point), point.tuning[0])
-    gaps = 2 * np.exp(point.tuning[0, :, 0]) * (np.exp(proven) - np.exp(own.value[0]))
-    deviation = own.quantile.deviation[0]
-    model.deviations += np.where(deviation > 1e-6, np.nan_to_num(gaps / deviation), 0).clip(-1, 3)
-
-
-def _prove(model: Constraints, point: Points) -> Found | None:
-    """Set each stream's power, by Newton's method, so that the proof just holds for the weights that are returned."""
-    system, margin, best = model.system, 2e-6, None
-    unit = np.where(system.largest > 0, system.largest, 1)
-    w, precoder = _in_users_units(model, point)
-    w = w if system.grid is None else system.grid.nearest(w)[0]
-    trimmed = system.grid is None or system.grid.levels is None
-    nudges = np.exp(1e-6 * np.vstack([np.zeros(model.receivers), model.own]))[:, None]
-    for at in range(10):
-        weights = np.tile(w, (len(nudges), 1))
-        if trimmed:
-            most = np.fmin(system.largest, np.sqrt(system.relay_power_limit / system.received_power(precoder * nudges)))
-            weights *= np.fmin(1, most * (1 - 1e-14) / abs(w))
-        final = weights[0] if system.grid is None else system.grid.nearest(weights[0])[0]
-        if not (np.isfinite(final).all() and 0 < square(precoder).sum() < 1e200):
-            break
-        bounds, excess = _judge(system, final, precoder, point.tuning[0])
-        powers = square(final) * system.received_power(precoder)
-        if (bounds <= system.outages).all() and (powers <= system.relay_power_limit * ROUNDING).all():
-            best = Found(final, precoder, bounds)
-            if excess.min() > -10 * margin or at > 4:
-                break
-        margin *= 4 if at > 1 else 1
-        scaled, tuning = weights / unit, np.repeat(point.tuning, len(nudges), axis=0)
-        nearby = Excess(model, scaled, precoder * nudges / model.unit, tuning).value
-        jacobian = (nearby[1:] - nearby[0]).T / 1e-6
-        if not (np.isfinite(jacobian).all() and np.linalg.det(jacobian)):
-            break
-        precoder = precoder * np.exp(np.linalg.solve(jacobian, -margin - excess).clip(-1, 1))
-    return best

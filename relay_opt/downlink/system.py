@@ -1,6 +1,6 @@
 """What a `Downlink` means, as typed and frozen arrays. K counts receivers, L relays and N antennas."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,8 @@ class DownlinkSystem(NamedTuple):
     `f` is (K, L, N), `forward` and both hops' variances are (K, L), and `direct` is (K, N). With separate hops, all
     receivers have the same `f`. A `cascaded` channel is a first hop of each receiver's own, before an exact gain of 1.
     The channels include any ageing, and `targets` any margin. `largest` is the greatest modulus that the limits and the
-    grid leave each weight, whatever the source sends. A limit that was not given is infinite.
+    grid leave each weight, whatever the source sends. A limit that was not given is infinite. A receiver with no target
+    has 0 dB. `weights` are those of the sum rate.
     """
 
     f: ComplexArray
@@ -39,6 +40,7 @@ class DownlinkSystem(NamedTuple):
     grid: Grid | None
     cascaded: bool
     estimates: str = POSTERIOR
+    weights: Any = 1.0
     lists_receivers: bool = True
     subcarriers: None = None
     used: None = None
@@ -46,7 +48,23 @@ class DownlinkSystem(NamedTuple):
 
     @property
     def goals(self) -> tuple[Goal, ...]:
-        return tuple(map(Goal, self.targets.tolist(), self.outages.tolist(), self.bare_targets.tolist()))
+        return tuple(map(Goal, np.fmax(self.targets, TINY).tolist(), self.outages.tolist(), self.bare_targets.tolist()))
+
+    def among(self, receivers: Any) -> "DownlinkSystem":
+        """The system with only some of its receivers."""
+        names = (
+            "f",
+            "f_var",
+            "forward",
+            "g_var",
+            "direct",
+            "direct_var",
+            "noise",
+            "targets",
+            "bare_targets",
+            "outages",
+        )
+        return self._replace(**{name: getattr(self, name)[receivers] for name in (*names, "weights")})
 
     def without_power_limits(self) -> "DownlinkSystem":
         """The system with the same bounds on the gains, and no other on the relays' power."""

@@ -14,7 +14,12 @@ from relay_opt.inputs.values import ComplexArray, RealArray
 
 
 def gains(
-    value: Any, field: str, subcarriers: int | None, pairs_allowed: bool = False, axis: str = "subcarrier"
+    value: Any,
+    field: str,
+    subcarriers: int | None,
+    pairs_allowed: bool = False,
+    axis: str = "subcarrier",
+    sizes: tuple[float, float] = limits.GAIN_RANGE,
 ) -> ComplexArray:
     """Subcarriers by relays. With `pairs_allowed`, a subcarrier may have one bare number in place of a list.
 
@@ -30,7 +35,7 @@ def gains(
         if array.ndim != 2 or not _has_rows(array, subcarriers):
             raise _wrong_axis(field, subcarriers, axis, array)
         check_size(subcarriers or 1, 1, array.shape[1])
-        if 0 < array.shape[1] <= limits.MAX_RELAYS and _within(abs(array), *limits.GAIN_RANGE):
+        if 0 < array.shape[1] <= limits.MAX_RELAYS and _within(abs(array), *sizes):
             return _frozen(array, complex)
         value = list(array)
     elif not isinstance(value, list | tuple) or not _has_rows(value, subcarriers) or values.is_pair(value):
@@ -41,7 +46,7 @@ def gains(
             if not pairs_allowed:
                 raise InvalidInput(field, f"is one number, where a {axis}'s list of gains belongs")
             row = [row]
-        return values.complex_vector(row, field)
+        return values.complex_vector(row, field, sizes)
 
     return _rows(value, field, read, axis)
 

@@ -9,6 +9,14 @@ from relay_opt.inputs import limits, values
 from relay_opt.inputs.values import ComplexArray
 from relay_opt.model.grid import ROUNDING, Grid
 
+WORTH_A_JUMP_DB = 0.15  # what another local optimum must gain, for the weights to leave their own
+_ALIKE = 0.9  # the cosine between two sets of weights, below which they have little to do with each other
+
+
+def are_alike(old: ComplexArray, new: ComplexArray) -> bool:
+    """Whether they differ little, but for a common factor."""
+    return bool(abs(np.vdot(old, new)) >= _ALIKE * np.linalg.norm(old) * np.linalg.norm(new))
+
 
 def read(previous_w: Any, relays: int) -> ComplexArray | None:
     """None for zeros, which say nothing."""

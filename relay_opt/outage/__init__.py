@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from relay_opt import deadline, metrics
+from relay_opt import metrics
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import limits, values
 from relay_opt.inputs.values import ComplexArray
@@ -19,37 +19,6 @@ from relay_opt.result import Outage, Result
 # Each use of a request's seed has its own stream, so that an audit never sees the draws behind a design.
 AUDIT_STREAM = 1
 _Result = TypeVar("_Result", bound=Result)
-
-
-def estimate_outage(
-    problem: Problem,
-    w: Any,
-    samples: int = 100_000,
-    *,
-    confidence: float = 0.95,
-    estimator: str = "counting",
-    actual: Mapping[str, Any] | None = None,
-    seed: int = 0,
-    time_limit_s: float | None = None,
-) -> Outage:
-    """Estimate the outage Pr{SNR ≤ target} of the weights `w` by sampling, with an interval at `confidence`.
-
-    `counting` draws channels and counts the misses. `conditional` integrates part of the error in closed form and
-    samples the rest near the outage region, which suits small outages. `actual` overrides error and noise fields.
-
-    If `problem` lists `receivers`, so does the answer, and its own figures are those of the one that is worst off.
-    Interference counts as noise. Each interval holds on its own. A band has `subcarriers` in the same way.
-    The ageing fields apply, and `snr_margin_db` does not.
-    """
-    if not isinstance(problem, Problem):
-        raise InvalidInput("problem", "must be a relay_opt.Problem")
-    weights = values.complex_vector(problem.in_order("w", w), "w", limits.WEIGHT_RANGE)
-    if len(weights) != problem.relays:
-        raise InvalidInput("w", f"has length {len(weights)} but f has length {problem.relays}; give one entry a relay")
-    monte_carlo = MonteCarlo(samples=samples, confidence=confidence, estimator=estimator, actual=actual)
-    options = Options(seed=seed, time_limit_s=time_limit_s)
-    with deadline.limit(options.time_limit_s):
-        return audit(problem, weights, monte_carlo, options.seed)
 
 
 def audit(problem: Problem, w: ComplexArray, monte_carlo: MonteCarlo, seed: int) -> Outage:

@@ -21,6 +21,7 @@ from relay_opt.methods.tangent.descent import highest_target, least_power
 from relay_opt.methods.tangent.model import Model, better_gains
 from relay_opt.methods.tangent.spectrum import rows_of
 from relay_opt.methods.tangent.starts import AnyDescent
+from relay_opt.model import steady
 from relay_opt.scaling import ScaledNetwork
 
 GLANCE, ROUGH, FINE = 0.1, 3e-3, 2e-6
@@ -30,8 +31,6 @@ WORK = 4e6
 _AIM = 1 - 1e-4  # leaves room for what the proof adds to the outage
 _NOTHING = 1e-60  # a descent only ever approaches silence, where the power would underflow
 _CLEAR = 0.01  # a rise of the targets that leaves a descent in power room to start
-_ALIKE = 0.9  # the cosine between two sets of weights, below which they have little to do with each other
-_WORTH_A_JUMP_DB = 0.15
 
 
 class Found(NamedTuple):
@@ -117,7 +116,7 @@ def finish(descent: AnyDescent) -> Point:
 def _best_of_starts(model: Model, rules: Rules, seed: int, most_starts: int) -> Point:
     """Stay near any `previous_w`, unless that has to move far, or a start elsewhere does clearly better.
 
-    Each frame tries only one such start. It is drawn anew from `previous_w`, so a chain of frames tries them all.
+    A frame tries at most one such start. It is drawn anew from `previous_w`, so a chain of frames tries them all.
     """
     if (previous := model.network.previous) is None or not previous[: model.network.relays].any():
         return _best_of_spread(model, rules, seed, most_starts)
@@ -125,8 +124,7 @@ def _best_of_starts(model: Model, rules: Rules, seed: int, most_starts: int) -> 
     if near.cost == math.inf or -near.cost >= rules.enough:
         return near
     relays, lead = model.network.relays, starts.leading(model)
-    old, new = previous[:relays], near.z[:relays]
-    if abs(np.vdot(old, new)) < _ALIKE * np.linalg.norm(old) * np.linalg.norm(new):
+    if not steady.are_alike(previous[:relays], near.z[:relays]):
         other = _best_of_spread(model, rules, seed, most_starts)
         return other if other.cost < near.cost else near
     drawn, bar = zlib.crc32(previous.tobytes()), clearly_below(near.cost, rules)
@@ -138,8 +136,9 @@ def _best_of_starts(model: Model, rules: Rules, seed: int, most_starts: int) -> 
     return finish(rival)
 
 
-def clearly_below(cost: float, rules: Rules, decibels: float = _WORTH_A_JUMP_DB) -> float:
-    """The cost of a design that is so many decibels better."""
+def clearly_below(cost: float, rules: Rules) -> float:
+    """The cost of a design that is worth a jump of the weights."""
+    decibels = steady.WORTH_A_JUMP_DB
     return cost - decibels * math.log(10) / 20 if rules.raising else cost * 10 ** (-decibels / 10)
 
 

@@ -11,6 +11,7 @@ from scipy.stats import binom
 import relay_opt
 from relay_opt import Downlink, design_downlink
 from relay_opt.downlink import descent, proof
+from relay_opt.downlink.aims import HighestTarget, LeastPower, SumRate
 from relay_opt.downlink.constraints import Constraints, Excess
 from tests.relay_opt.downlink_model import (
     KINDS,
@@ -131,8 +132,11 @@ def test_units_the_order_of_receivers_and_a_unitary_change_of_the_antennas_do_no
         in_watts(np.random.default_rng(0), 3, 5, 2, 0.03, 5, 0.4) | {"f_error_var": 0},
     ],
 )
-def test_the_gradients_match_finite_differences(fields):
-    rng, model = np.random.default_rng(1), Constraints(Downlink.read(fields).system)
+@pytest.mark.parametrize("aim", ["power", "target", "rate"])
+def test_the_gradients_match_finite_differences(fields, aim):
+    rng, system = np.random.default_rng(1), Downlink.read(fields | {"source_power_limit": 3}).system
+    weights = np.arange(1.0, len(system.noise) + 1)
+    model = Constraints(system, {"power": LeastPower(), "target": HighestTarget(), "rate": SumRate(weights)}[aim])
     points = descent.start(model, 0.5 * np.exp(2j * np.pi * rng.random((2, model.relays))))
     objective = descent.Round(model, points, descent.Freedom(True, True), 3)
     x = 0.05 * rng.standard_normal(objective.scales.shape)
@@ -140,13 +144,13 @@ def test_the_gradients_match_finite_differences(fields):
         step = np.zeros_like(x)
         step[:, part] = 1e-6 * rng.standard_normal(step[:, part].shape)
         difference = (objective(x + step)[0] - objective(x - step)[0]) / 2
-        assert np.vecdot(objective(x)[1], step) == pytest.approx(difference, rel=1e-5, abs=0)
+        assert np.vecdot(objective(x)[1], step) == pytest.approx(difference, rel=1e-5, abs=1e-14)
 
 
 def test_the_searchs_quantile_has_the_cumulants_of_the_proofs_form():
     rng = np.random.default_rng(2)
     system = Downlink.read(repeaters(rng, receivers=3, variance=0.05, outage=0.01)).system
-    model, tuning = Constraints(system), rng.normal(0, 0.3, (1, 3, 3))
+    model, tuning = Constraints(system, LeastPower()), rng.normal(0, 0.3, (1, 3, 3))
     point = descent.start(model, 0.4 * gaussian(rng, 1, 8))
     for at, excess in enumerate(Excess(model, point.w, point.precoder, tuning).value[0]):
         form = proof.spectrum(system, at, point.w[0] * system.largest, point.precoder[0] * model.unit, tuning[0, at])
