@@ -1,6 +1,7 @@
 """The table of calls. Each row gives a route, its page in /docs, and what a worker does for it."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from relay_opt.inputs import limits
@@ -94,6 +95,34 @@ CALLS = {
         examples.DOWNLINKS,
         jobs.downlink,
         jobs.check_downlink,
+    ),
+    "downlink_highest_snr": Call(
+        "/design/downlink/max-snr",
+        "The highest SNR target that all of a downlink's receivers share within `source_power_limit`, and its design.",
+        "DownlinkBudgetRequest",
+        "DownlinkMaxSnrDesign",
+        {"Within a budget": examples.DOWNLINK_BUDGET},
+        partial(jobs.downlink, call="max_snr"),
+        partial(jobs.check_downlink, call="max_snr"),
+    ),
+    "downlink_sum_rate": Call(
+        "/design/downlink/sum-rate",
+        "The highest weighted sum rate within `source_power_limit`. Each rate holds at its receiver's `max_outage`.",
+        "DownlinkBudgetRequest",
+        "SumRateDesign",
+        {"Within a budget": examples.DOWNLINK_BUDGET},
+        partial(jobs.downlink, call="max_sum_rate"),
+        partial(jobs.check_downlink, call="max_sum_rate"),
+    ),
+    "downlink_outage": Call(
+        "/outage/downlink",
+        "The Monte Carlo outage of any `precoder` and `w` at each receiver of a downlink.",
+        "DownlinkOutageRequest",
+        "Outage",
+        {"A given design": examples.DOWNLINK_OUTAGE},
+        jobs.downlink_outage,
+        jobs.read_downlink_outage,
+        _no_design,
     ),
     "calibrate": Call(
         "/calibrate",

@@ -72,6 +72,9 @@ DOWNLINKS: dict[str, Any] = {
         **_GOAL,
     },
 }
+_SURFACE = DOWNLINKS["A passive surface with 2-bit phases"]
+DOWNLINK_BUDGET = {name: _SURFACE[name] for name in _SURFACE if name != "snr_target_db"} | {"source_power_limit": 2}
+DOWNLINK_OUTAGE = _SURFACE | {"w": [1, -1, 1], "precoder": [[[0.6, 0], [0, -0.2]], [[0, 0.1], [-0.7, 0]]]}
 
 
 def _frames(*speeds: float) -> list[list[list[float]]]:

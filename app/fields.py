@@ -69,6 +69,9 @@ FIELDS = {
     "cascaded": Field("matrix", "In place of f and g: the product of both hops, relays by antennas. Never conjugated."),
     "cascaded_error_var": Field("powers", f"The variance of the error in each entry of cascaded: {EACH}.", "VAR"),
     "source_power_limit": Field("power", f"A cap on the source's transmit power, {_UNIT}.", "POWER"),
+    "weight": Field("weight", "Multiplies the receiver's rate in the sum rate. By default 1."),
+    "precoder": Field("matrix", "What the source's antennas send of each stream: antennas by receivers."),
+    "previous_precoder": Field("matrix", "The precoder in use, antennas by receivers. The search starts there."),
     "patterns": Field("patterns", "One row a reading, with each element's state index, counting from 0."),
     "powers_db": Field("levels", "Each pattern's power, in dB over any one unit. A null marks a lost reading."),
     "gains": Field(

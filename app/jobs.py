@@ -11,11 +11,12 @@ import relay_opt
 from relay_opt.actual import ACTUAL_FIELDS, NODE_FIELDS
 from relay_opt.calls.highest_snr import with_shared_target
 from relay_opt.downlink import Downlink
+from relay_opt.downlink import design as downlink_design
 from relay_opt.downlink.problem import REFUSED_FIELDS
 from relay_opt.errors import InvalidInput, RelayOptError
 from relay_opt.inputs import values
 from relay_opt.model.grid import INDEX_OF
-from relay_opt.options import MonteCarlo, Options
+from relay_opt.options import DEFAULT_METHOD, MonteCarlo, Options
 from relay_opt.problem import Network, Problem, field_names
 
 Document = dict[str, Any]
@@ -33,7 +34,7 @@ _ABSENT_IF_EMPTY = frozenset(
         *_TARGETS,
         *("relay_power_limit", "relay_gain_limit", "phase_bits", "subcarriers", "previous_w"),
         *("f_ageing", "g_ageing", "direct_ageing", "snr_margin_db", "estimates", "times"),
-        *("total_power_limit", "source_power_limit", "cascaded_error_var"),
+        *("total_power_limit", "source_power_limit", "cascaded_error_var", "previous_precoder"),
         "direct",
         "monte_carlo",
         "actual",
@@ -49,7 +50,9 @@ TWO_REAL_RELAYS = (
 DESIGN_FIELDS = frozenset((*_PROBLEM, *_OPTIONS))
 MAX_SNR_FIELDS = frozenset((*_NETWORK, "max_outage", "total_power_limit", *_OPTIONS))
 OUTAGE_FIELDS = frozenset((*_PROBLEM, "w", "monte_carlo", "seed", "time_limit_s"))
-DOWNLINK_FIELDS = frozenset((*field_names(Downlink), "method", "seed", "monte_carlo", "time_limit_s"))
+_OF_ANY_DOWNLINK = (*field_names(Downlink), "seed", "monte_carlo", "time_limit_s")
+DOWNLINK_FIELDS = frozenset((*_OF_ANY_DOWNLINK, "method", "previous_w", "previous_precoder"))
+DOWNLINK_OUTAGE_FIELDS = frozenset((*_OF_ANY_DOWNLINK, "w", "precoder"))
 
 
 def design(document: Any) -> Document:
@@ -98,22 +101,53 @@ def check_outage(document: Any) -> None:
         raise _placed(error) from None
 
 
-def downlink(document: Any) -> Document:
-    """The precoder and weights that a request asks for."""
-    asked, options = read_downlink(document)
-    return with_indices(relay_opt.design_downlink(asked, **options).to_dict(), document)
+def downlink(document: Any, call: str = "design_downlink") -> Document:
+    """The precoder and weights that a request asks for. `call` names the library's function."""
+    asked, options = _read_downlink_for(document, call)
+    return with_indices(getattr(relay_opt, call)(asked, **options).to_dict(), document)
 
 
-def check_downlink(document: Any) -> None:
+def check_downlink(document: Any, call: str = "design_downlink") -> None:
     """Refuse what `downlink` would refuse, without solving."""
+    asked, options = _read_downlink_for(document, call)
+    downlink_design.plan(asked, options.pop("method", DEFAULT_METHOD), options, call != "design_downlink")
+
+
+def downlink_outage(document: Any) -> Document:
+    """The Monte Carlo outage of a given precoder and `w`."""
+    asked, audit, rest = read_downlink_outage(document)
+    try:
+        return relay_opt.estimate_outage(asked, **vars(audit), **rest).to_dict()
+    except InvalidInput as error:
+        raise _placed(error) from None
+
+
+def read_downlink_outage(document: Any) -> tuple[Downlink, MonteCarlo, Document]:
+    """As for `outage`, limits and grids are ignored, and `max_outage` only says which receiver is worst off."""
+    fields = {"w": None, "precoder": None} | read_fields(document, (*DOWNLINK_OUTAGE_FIELDS, *REFUSED_FIELDS))
+    _take(fields, (*IGNORED_BY_OUTAGE, "source_power_limit"))
+    audit, rest = fields.pop("monte_carlo", {}), _take(fields, ("w", "precoder", "seed", "time_limit_s"))
+    return Downlink.read({"max_outage": 0.5, "relay_gain_limit": 1} | fields), MonteCarlo.read(audit), rest
+
+
+def _read_downlink_for(document: Any, call: str) -> tuple[Downlink, Document]:
     asked, options = read_downlink(document)
-    relay_opt.check_downlink(asked, **options)
+    if call != "design_downlink":
+        _refuse_targets(asked, "is what this call finds; leave it out, and give the budget as source_power_limit")
+    return asked, options
 
 
-def read_downlink(document: Any, *further: str) -> tuple[Downlink, Document]:
+def _refuse_targets(network: Network | Downlink, cause: str) -> None:
+    for place, own in [((), network), *((("receivers", at), own) for at, own in enumerate(network.receivers or ()))]:
+        for name in _TARGETS:
+            if getattr(own, name, None) is not None:
+                raise InvalidInput((*place, name), cause)
+
+
+def read_downlink(document: Any) -> tuple[Downlink, Document]:
     """The downlink in a request, and its other fields. The library gives the reason for each that it refuses."""
-    fields = read_fields(document, (*DOWNLINK_FIELDS, *REFUSED_FIELDS, *_OPTIONS, *further))
-    options = _take(fields, (*_OPTIONS, *further))
+    fields = read_fields(document, (*DOWNLINK_FIELDS, *REFUSED_FIELDS, *_OPTIONS))
+    options = _take(fields, (*_OPTIONS, "previous_precoder"))
     return Downlink.read(fields), options
 
 
@@ -175,10 +209,7 @@ def _read_max_snr(document: Any) -> tuple[Network, Document]:
             raise InvalidInput(name, cause)
     fields = {"max_outage": None} | read_fields(document, MAX_SNR_FIELDS)
     network = Network.read(_take(fields, _NETWORK))
-    for at, receiver in enumerate(network.receivers or ()):
-        for name in _TARGETS:
-            if getattr(receiver, name) is not None:
-                raise InvalidInput(("receivers", at, name), cause)
+    _refuse_targets(network, cause)
     return network, fields
 
 

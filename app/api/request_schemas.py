@@ -68,6 +68,7 @@ TYPES: dict[str, Any] = {
     "indices": _some(Annotated[int, Field(ge=0, lt=limits.MAX_SUBCARRIERS)]) | int | str,
     "times": _some(float, many.MAX_ROWS),
     "frames": Annotated[int, Field(ge=1)],
+    "weight": Annotated[float, Field(ge=0, le=problem.MAX_WEIGHT)],
     "step": Annotated[float, Field(gt=0)],
     "convention": _one_of(G_CONVENTIONS),
     "estimates": _one_of(estimates.KINDS),
@@ -100,7 +101,7 @@ def model_of(
     for name in sorted(names, key=list(FIELDS).index):
         kind, text = own.get(name) or (TYPES[FIELDS[name].kind], FIELDS[name].meaning)
         default = ... if name in required else usual if name == "method" else _DEFAULTS.get(name)
-        fields[name] = (kind | None if default is None else kind, Field(default, description=text))
+        fields[name] = (kind if default is ... else kind | None, Field(default, description=text))
     return create_model(title, __base__=_Closed, __doc__=meaning, **fields)
 
 
@@ -133,6 +134,7 @@ Actual = TYPES["actual"] = model_of(
 )
 Audit = TYPES["audit"] = model_of("Audit", "A Monte Carlo estimate of the outage.", field_names(MonteCarlo))
 
+_IGNORED = (Any, "Ignored, so that a design request can be reused.")
 DesignRequest = model_of("DesignRequest", "A network and its goal.", jobs.DESIGN_FIELDS, ["relay_noise_var"], **_BAND)
 MaxSnrRequest = model_of(
     "MaxSnrRequest",
@@ -148,7 +150,7 @@ OutageRequest = model_of(
     ["relay_noise_var", "w"],
     max_outage=(Any, "With receivers, it decides which is worst off. Otherwise ignored."),
     **_BAND,
-    **dict.fromkeys(jobs.IGNORED_BY_OUTAGE, (Any, "Ignored, so that a design request can be reused.")),
+    **dict.fromkeys(jobs.IGNORED_BY_OUTAGE, _IGNORED),
 )
 
 
@@ -267,16 +269,34 @@ _DOWNLINK_ACTUAL = _of_downlink(
 _DOWNLINK_AUDIT = _of_downlink(
     "Audit", Audit.__doc__, field_names(MonteCarlo), actual=(_DOWNLINK_ACTUAL, FIELDS["actual"].meaning)
 )
+_NESTED: dict[str, Any] = {
+    "receivers": (
+        _some(_DOWNLINK_RECEIVER, problem.MAX_RECEIVERS) | _DOWNLINK_RECEIVER,
+        "Each has a stream of its own. A top-level field is the default for each.",
+    ),
+    "monte_carlo": (_DOWNLINK_AUDIT, FIELDS["monte_carlo"].meaning),
+}
 DownlinkRequest = _of_downlink(
     "Request",
     "A source with several antennas, and its receivers. A limit on the relays, or a grid of gains, must bound w.",
     jobs.DOWNLINK_FIELDS,
     "receivers",
-    receivers=(
-        _some(_DOWNLINK_RECEIVER, problem.MAX_RECEIVERS) | _DOWNLINK_RECEIVER,
-        "Each has a stream of its own. A top-level field is the default for each.",
-    ),
-    monte_carlo=(_DOWNLINK_AUDIT, FIELDS["monte_carlo"].meaning),
+    **_NESTED,
+)
+DownlinkBudgetRequest = _of_downlink(
+    "BudgetRequest",
+    "A downlink with no SNR targets, and the power that its source may spend.",
+    jobs.DOWNLINK_FIELDS - {"snr_target_db", "snr_target"},
+    *("receivers", "source_power_limit"),
+    **_NESTED,
+)
+DownlinkOutageRequest = _of_downlink(
+    "OutageRequest",
+    "A downlink, and the design to audit.",
+    jobs.DOWNLINK_OUTAGE_FIELDS,
+    *("receivers", "w", "precoder"),
+    **_NESTED,
+    **dict.fromkeys((*jobs.IGNORED_BY_OUTAGE, "source_power_limit"), _IGNORED),
 )
 
 

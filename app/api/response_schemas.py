@@ -161,6 +161,31 @@ class DownlinkDesign(Design):
     """`source_power` in dB over one power unit."""
 
 
+class DownlinkMaxSnrDesign(DownlinkDesign):
+    """A downlink's design at the highest SNR target."""
+
+    snr_target_db: float | None
+    """The highest target that all receivers share. Null unless `solved`."""
+
+
+class RatedReception(Reception):
+    """One receiver, with its rate."""
+
+    rate: float | None
+    """log2(1 + target), in bit/s/Hz. The certificate bounds the chance that the channel falls short of it."""
+    snr_target_db: float | None
+    """The target that was chosen. Null at the rate 0."""
+
+
+class SumRateDesign(DownlinkDesign):
+    """A downlink's design at the highest weighted sum rate."""
+
+    sum_rate: float | None
+    """The sum of each receiver's weight times its rate, in bit/s/Hz. Null unless `solved`."""
+    receivers: list[RatedReception]  # type: ignore[assignment]
+    """The results for each receiver."""
+
+
 class Complaint(_Described):
     """What is wrong with one field. It never repeats the value."""
 

@@ -19,7 +19,7 @@ _FLAGGED = (
     *("f_error_var", "g_error_var", "direct_error_var", "relay_noise_var", "receiver_noise_var", "g_convention"),
     *("snr_target_db", "snr_target", "max_outage", "relay_gain_limit", "relay_power_limit", *_OWN_FIELDS),
     *("phase_bits", "relay_gains", "relay_states", "f_ageing", "g_ageing", "direct_ageing", "snr_margin_db"),
-    *("estimates", "seed", "time_limit_s", "samples", "confidence"),
+    *("estimates", "previous_w", "seed", "time_limit_s", "samples", "confidence"),
 )
 _FILES = {
     "f": "the first hop: relays by antennas",
@@ -48,6 +48,14 @@ def register(subparsers: Any) -> None:
     )
     parser.add_argument("request", nargs="?", metavar="REQUEST.json", help='a request; "-" reads standard input')
     parser.add_argument("--out", type=Path, metavar="FILE", help="write the design as .mat, .npz, .csv or .jsonl")
+    goal = parser.add_argument_group("in place of the least power").add_mutually_exclusive_group()
+    for flag, call, text in (
+        ("--max-snr", "max_snr", "the highest common SNR target within --source-power-limit"),
+        ("--sum-rate", "max_sum_rate", "the highest weighted sum rate within --source-power-limit"),
+    ):
+        goal.add_argument(flag, dest="call", action="store_const", const=call, help=f"find {text}")
+    text = "estimate the outage of the w and precoder in a design's JSON, as POST /outage/downlink"
+    goal.add_argument("--audit", type=Path, metavar="DESIGN.json", help=text)
     files = parser.add_argument_group(
         "channel files",
         "As for relay-opt design, with a slice such as 'FILE:H[0]' to pick one matrix. A matrix is taken as it stands, "
@@ -60,6 +68,7 @@ def register(subparsers: Any) -> None:
     channel_flags.add_hints(files, _HINTS)
     fields = parser.add_argument_group("request fields", "each overrides the same field of REQUEST.json")
     request_flags.add_fields(fields, _FLAGGED)
+    fields.add_argument("--weights", type=request_flags.numbers, metavar="X,X", help="Each receiver's weight.")
     fields.add_argument("--method", metavar="NAME", help="tangent, which is the only method for a downlink.")
     fields.add_argument("--estimator", metavar="NAME", help="counting, which is the only estimator for a downlink.")
     parser.set_defaults(run=run)
@@ -78,10 +87,13 @@ def run(args: argparse.Namespace) -> int:
         running.check_outputs(
             args, (args.request, *(each for name in _FILES for each in getattr(args, f"{name}_files")))
         )
-        request = _with_files(request_flags.read(args, _OWN_FIELDS), args)
-        shape = jobs.read_downlink(request)[0].system.f.shape
+        request = _with_goal(_with_files(request_flags.read(args, (*_OWN_FIELDS, "previous_precoder")), args), args)
         channel_flags.note_convention(argparse.Namespace(g=args.g_files or None), request.get("g_convention"))
-        answer = jobs.downlink(request)
+        if args.audit:
+            running.print_json(jobs.downlink_outage(request | _design_in(args.audit)))
+            return exits.SOLVED
+        shape = jobs.read_downlink(request)[0].system.f.shape
+        answer = jobs.downlink(request, args.call or "design_downlink")
     if args.out is None:
         running.print_json(answer)
     else:
@@ -89,6 +101,36 @@ def run(args: argparse.Namespace) -> int:
         if answer["status"] != "solved":
             exits.say(f"{answer['status']}: {answer['message']}")
     return exits.BY_STATUS[answer["status"]]
+
+
+def _with_goal(request: Document, args: argparse.Namespace) -> Document:
+    """With any weights, and without the targets in the request's file if the call finds them."""
+    listed = request["receivers"] if isinstance(request["receivers"], list) else []
+    if args.audit and args.out:
+        raise exits.Failure("--out: is for designs; an audit prints its JSON")
+    if args.weights is not None:
+        if len(args.weights) != len(listed) or args.call != "max_sum_rate":
+            raise exits.Failure(f"--weights: needs --sum-rate, and one weight for each of the {len(listed)} receivers")
+        for own, weight in zip(listed, args.weights, strict=True):
+            if isinstance(own, dict):
+                own["weight"] = weight
+    if args.call and args.snr_target_db is args.snr_target is None:
+        owners = (own for own in (request, *listed) if isinstance(own, dict))
+        if {own.pop(name, None) is None for own in owners for name in ("snr_target_db", "snr_target")} != {True}:
+            exits.say("note: the targets are found, so the request's own are not used")
+    return request
+
+
+def _design_in(path: Path) -> Document:
+    from .. import documents
+
+    try:
+        design = documents.decode(path.read_bytes())
+    except OSError as error:
+        raise exits.Failure(f"--audit {path}: cannot be read ({error.strerror})") from None
+    if not (isinstance(design, dict) and design.get("w") and design.get("precoder")):
+        raise exits.Failure(f"--audit {path}: must hold a JSON object with w and precoder")
+    return {name: design[name] for name in ("w", "precoder")}
 
 
 def _explain(error: Any, args: argparse.Namespace) -> str:
@@ -204,8 +246,12 @@ def _columns(answer: Document, shape: tuple[int, ...], flat: bool) -> "Columns":
     table.add(answer)
     precoder = np.array(answer["precoder"] or np.full((antennas, receivers, 2), np.nan)).view(complex)[..., 0]
     columns = dict(table.columns()) | {
-        name: np.array([answer[name]], float) for name in ("source_power", "source_power_db")
+        name: np.array([answer[name]], float)
+        for name in ("source_power", "source_power_db", "sum_rate")
+        if name in answer
     }
+    if "sum_rate" in answer:
+        columns["receiver_rate"] = np.array([[each["rate"] for each in answer["receivers"]]], float)
     return columns | (
         {f"precoder{at}_": row[None] for at, row in enumerate(precoder, 1)} if flat else {"precoder": precoder}
     )

@@ -1,6 +1,6 @@
 """The true outage of any weights, by Monte Carlo."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -8,10 +8,9 @@ import numpy as np
 
 from relay_opt import metrics
 from relay_opt.errors import InvalidInput
-from relay_opt.inputs import limits, values
 from relay_opt.inputs.values import ComplexArray
 from relay_opt.model.system import System
-from relay_opt.options import MonteCarlo, Options
+from relay_opt.options import MonteCarlo
 from relay_opt.outage import conditional, counting, intervals
 from relay_opt.problem import Problem
 from relay_opt.result import Outage, Result

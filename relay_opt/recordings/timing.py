@@ -26,6 +26,8 @@ def frame_numbers(times: Any, frames: int) -> NDArray[np.intp]:
     usual = np.quantile(steps, 0.25, method="lower")
     for _ in range(3):
         usual = steps[abs(steps / usual - 1) < 0.5].mean()
+    short = steps[steps < 3.5 * usual]
+    usual = short.sum() / np.rint(short / usual).sum()  # in which the jitter of neighbouring steps cancels
     steps = np.minimum(steps / usual, _LONGEST)
     steps = np.where(steps > _LONG, np.rint(steps), steps)
     whole = np.rint(steps)

@@ -6,14 +6,17 @@ import shutil
 import subprocess
 import sys
 
+import jsonschema_rs
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import relay_opt
 from app.api import request_schemas, response_schemas
+from app.calls import CALLS
 from app.workers.tasks import BATCH_FIELDS
 
-ROUTES = ["/design", "/design/max-snr", "/design/batch", "/design/many", "/outage"]
+ROUTES = ["/design/batch", *(call.route for call in CALLS.values())]
 
 
 def names(record):
@@ -45,16 +48,48 @@ def test_every_field_is_described(client):
     assert [key for key, field in fields.items() if not field.get("description")] == []
 
 
+def validator(document, body):
+    return jsonschema_rs.Draft202012Validator(
+        body["content"]["application/json"]["schema"] | {"components": document["components"]}
+    )
+
+
+def test_whatever_spelling_is_accepted_fits_the_schema(client):
+    document = client.get("/openapi.json").json()
+    accepted = 0
+    for call in CALLS.values():
+        schema = validator(document, document["paths"][call.route]["post"]["requestBody"])
+        example = next(iter(call.examples.values()))
+        for name, value in example.items():
+            spellings = [None]
+            if isinstance(value, list) and name not in ("receivers", "patterns"):
+                array = np.array(value)
+                spellings += [[None, *value[1:]]]
+                if array.shape[-1] == 2:
+                    spellings += [
+                        {"re": array[..., 0].tolist(), "im": array[..., 1].tolist()},
+                        (array @ [1, 1j]).astype(str).tolist(),
+                    ]
+            for body in (example | {name: each} for each in spellings):
+                if client.post(call.route, json=body).status_code == 200:
+                    accepted += 1
+                    assert schema.is_valid(body), (call.route, name, body[name])
+    assert accepted > 50
+
+
 @pytest.mark.parametrize("route", ROUTES)
 def test_each_example_runs(client, route):
-    operation = client.get("/openapi.json").json()["paths"][route]["post"]
+    document = client.get("/openapi.json").json()
+    operation = document["paths"][route]["post"]
     assert operation["responses"].keys() == {"200", "401", "413", "422", "500", "503", "504"}
     examples = operation["requestBody"]["content"]["application/json"]["examples"]
     assert examples
     for example in examples.values():
         response = client.post(route, json=example["value"])
         assert response.status_code == 200
-        assert route == "/outage" or '"solved"' in response.text
+        assert route.startswith(("/outage", "/calibrate", "/readings")) or '"solved"' in response.text
+        validator(document, operation["requestBody"]).validate(example["value"])
+        validator(document, operation["responses"]["200"]).validate(response.json())
         assert not any(word in response.text for word in ('"infeasible"', '"no_beamformer"', '"error"'))
 
 

@@ -97,7 +97,7 @@ def test_a_value_outside_its_valid_range_is_missing(capsys):
 )
 def test_each_mark_of_a_missing_value(tmp_path, container, value, marks):
     stored = np.array([[1, 2, 3], [4, value, 6], [-1, -2, -3]], np.int16)
-    marks = {name: np.array(mark, np.int16) for name, mark in marks.items()} | {"scale_factor": np.float64(0.5)}
+    marks = {name: np.array(mark, np.int16) for name, mark in marks.items()}
     if container == "hdf5":
         with h5py.File(path := tmp_path / "f.h5", "w") as file:
             file.create_dataset("f", data=stored).attrs.update(marks)
@@ -110,7 +110,7 @@ def test_each_mark_of_a_missing_value(tmp_path, container, value, marks):
                 setattr(variable, name, mark)
     gains = read_channels(f"{path}:f", real_columns="gains", allow_missing=True)
     assert np.isnan(gains).any(axis=1).tolist() == [False, True, False]
-    assert gains[2] == pytest.approx([-0.5, -1, -1.5])
+    assert gains[2] == pytest.approx([-1, -2, -3])
 
 
 def test_rows_that_were_never_written_are_missing_or_named(capsys, tmp_path):
@@ -146,7 +146,7 @@ def test_realisations_is_obeyed_for_every_shape(tmp_path, suffix, shape, realisa
 @pytest.mark.parametrize("stored", [F[0], F[0, 0], F[:1], F[:, :1]], ids=["vector", "number", "row", "column"])
 @pytest.mark.parametrize("flags", [{"parts_axis": 0}, {"real_columns": "re-im"}, {"relays": 2}])
 def test_a_flag_that_cannot_apply_is_refused(tmp_path, stored, flags):
-    np.save(path := tmp_path / "f.npy", stored.real if "real_columns" in flags else stored)
+    np.save(path := tmp_path / "f.npy", stored if "relays" in flags else stored.real)
     with pytest.raises(InvalidInput):
         read_channels(path, **flags)
 

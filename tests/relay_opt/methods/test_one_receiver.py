@@ -20,6 +20,7 @@ def test_designs_keep_their_grid_their_limits_and_their_certificate(grid):
     for seed in range(12):
         fields = receiver_model.mixed(seed, grid)
         fields["sources"] = [{"f": fields.pop("f")}]
+        fields |= {name: np.array([fields[name]]) for name in fields.keys() & {"direct"}}
         result = design(Problem(**fields), "tangent")
         if result.status == "solved":
             outages, bounds = hardware_model.check(fields, result, 20_000)
