@@ -8,6 +8,8 @@ import numpy as np
 import relay_opt
 from benchmarks import release
 from benchmarks.workload import design, duration, figure, heading, powers, rayleigh, row
+from relay_opt.problem import to_db
+from tests.relay_opt import receiver_model
 from tests.relay_opt.network_model import mixed, network, surface
 from tests.relay_opt.signal_model import gaussian
 
@@ -83,8 +85,42 @@ def beside_the_release(count):
             )
 
 
+def one_receiver(count):
+    """Mixed hardware against the release."""
+    heading(
+        "One receiver", "The release serves", "Of those, not served", "Mean loss", "Worst", "Slowest", "The release's"
+    )
+    with release.library() as run:
+        for call, requests in (("design", count), ("max_snr", count // 2)):
+            found = []
+            for seed in range(requests):
+                fields = receiver_model.mixed(seed)
+                options = {"total_power_limit": receiver_model.budget(seed, fields)} if call == "max_snr" else {}
+                if relay_opt.Problem(**fields).system.overloaded is not None:  # which the release raises an error for
+                    continue
+                started = time.perf_counter()
+                ours = getattr(relay_opt, call)(relay_opt.Problem(**fields), "tangent", **options)
+                seconds, (theirs, power, target) = (
+                    time.perf_counter() - started,
+                    run(call, "tangent", fields, **options),
+                )
+                if power is not None:
+                    loss = (
+                        np.nan
+                        if ours.w is None
+                        else target - ours.snr_target_db
+                        if options
+                        else to_db(ours.power + 1e-99) - to_db(power + 1e-99)
+                    )
+                    found.append((loss, seconds, theirs))
+            losses, *times = np.array(found).T
+            figures = f"{np.nanmean(losses):+.3f} dB", f"{np.nanmax(losses):.2f} dB"
+            row(f"`{call}`", len(losses), np.isnan(losses).sum(), *figures, *(duration(each.max()) for each in times))
+
+
 def main():
     parts = {"monotone": (monotone, 500), "exact-channels": (exact_channels, 1000), "max-snr": (beside_the_release, 2)}
+    parts["one-receiver"] = (one_receiver, 5000)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--scale", type=float, default=1, help="multiplies the number of cases")

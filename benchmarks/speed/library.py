@@ -8,6 +8,7 @@ import relay_opt
 from benchmarks.workload import allocated, design, duration, figure, heading, in_turns, rayleigh, row, spread, timed
 from relay_opt import cross_check
 from tests.relay_opt.constraint_model import constraint_values
+from tests.relay_opt.network_model import network
 
 # method, relays, channels
 COMPARISONS = (
@@ -40,6 +41,13 @@ def baseline(method, solver="CLARABEL"):
             return cross_check.Reference(math.nan, math.nan)
 
     return solve
+
+
+def yardstick(count):
+    """One side for `in_turns`: `m4` in CVXPY, for 8 relays and 2 pairs."""
+    solve, pairs = baseline("m4"), [network(seed, 8, 2, 2) for seed in range(count)]
+    solve(pairs[0])
+    return solve, pairs
 
 
 def solver_seconds(references):

@@ -12,7 +12,7 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from benchmarks.speed.library import baseline
+from benchmarks.speed.library import baseline, yardstick
 from benchmarks.workload import design, figure, heading, rayleigh, row, timed
 from tests.support.server import Server
 
@@ -72,6 +72,20 @@ def baseline_rate(seed):
     return 1 / timed(baseline("m4"), rayleigh(300, 4, seed=seed))[0]
 
 
+def two_pairs(port):
+    solve, pairs = yardstick(200)
+    as_pairs = {"default": lambda gains: np.c_[gains.real, gains.imag].tolist()}
+    bodies = [json.dumps(fields | {"method": "tangent"}, **as_pairs).encode() for fields in pairs]
+    turns = [(np.mean(asyncio.run(post_each(port, bodies))), timed(solve, pairs[at::10])[0]) for at in range(6)]
+    ours, theirs = np.mean(turns[1:], axis=0) * 1e3
+    row(
+        "One client, `tangent`, 8 relays, 2 pairs",
+        f"{ours:.2f} ms",
+        f"`m4` in CVXPY: {theirs:.1f} ms",
+        f"1/{theirs / ours:.1f}",
+    )
+
+
 def measure():
     problems = rayleigh(10_000, 4)
     requests = [as_json(fields) for fields in problems]
@@ -83,8 +97,10 @@ def measure():
         turns = [[asyncio.run(post_each(port, bodies[at::20])) for port in ports] for at in range(11)]
         for name, share in (("median", 50), ("p99", 99)):
             ours, empty = np.percentile(turns[1:], share, axis=(0, 2)) * 1e3
-            yardstick = f"empty route: {empty:.2f} ms"
-            row(f"One client, {name}", f"{ours:.2f} ms", yardstick, f"{ours / empty:.1f}")
+            against = f"empty route: {empty:.2f} ms"
+            row(f"One client, {name}", f"{ours:.2f} ms", against, f"{ours / empty:.1f}")
+
+        two_pairs(ports[0])
 
         batch, rounds = json.dumps({"requests": requests}), []
         table = json.dumps(
@@ -100,8 +116,8 @@ def measure():
     slow, singles, batched, at_once = np.median(rounds, axis=0)
     for name, rate in (("16 clients", singles), ("`/design/batch`, 10,000 items", batched)):
         row(name, f"{figure(rate)} a second", f"CVXPY on {WORKERS} cores: {slow:.0f}", figure(rate / slow))
-    yardstick = f"`/design/batch`: {figure(batched)}"
-    row("`/design/many`, 10,000 rows", f"{figure(at_once)} a second", yardstick, figure(at_once / batched))
+    against = f"`/design/batch`: {figure(batched)}"
+    row("`/design/many`, 10,000 rows", f"{figure(at_once)} a second", against, figure(at_once / batched))
     expected = np.array([design("m4")(fields).power for fields in problems], float)
     for found in ([result["power"] for result in responses[0].json()["results"]], responses[1].json()["power"]):
         np.testing.assert_allclose(np.array(found, float), expected, rtol=1e-12)
