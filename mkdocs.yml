@@ -15,6 +15,8 @@ nav:
   - How-to:
       - Channel estimates: channel-estimates.md
       - Channel files: channel-files.md
+      - From readings to a pattern: readings.md
+      - Frame after frame: frames.md
       - Recordings: recordings.md
       - Hardware and bands: hardware.md
       - Several sources and receivers: networks.md

@@ -155,7 +155,7 @@ def rates(args):
         return
     data, exact = dict(np.load(args.channels)), {"f_error_var": 0, "g_error_var": 0, "relay_noise_var": 0}
     shared = exact | {"receiver_noise_var": 1, "relay_gains": [1], "max_outage": 0.1, "g_convention": "transpose"}
-    heading("Source power", "Draws", "Mean sum rate, nats", "Over the file's", "Yardsticks", "Slowest")
+    heading("Source power", "Draws", "Mean sum rate, nats", "Over a prototype's", "Yardsticks", "Slowest")
     for decibels in (0, 10, 20):
         best, downlinks = data[f"best_{decibels}_db"], []
         for f, *each in zip(data["f"][: len(best)], data["g"], data["direct"], strict=False):

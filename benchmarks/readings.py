@@ -24,7 +24,7 @@ def quality(scale):
         "Read", "Elements", "Bits", "Direct", "Noise", "Readings an element", "Loss", "Promise under the best", "Missed"
     )
     for setting in model.SETTINGS:
-        count = 100 if setting[0] == "gains" else 10 if setting[1] > 64 else 40
+        count = 500 if setting[0] == "gains" else 10 if setting[1] > 64 else 40
         losses, unders, missed = model.trials(setting, round(count * scale))
         row(*setting, f"{np.median(losses):.2f} dB", f"{np.median(unders):.2f} dB", f"{missed.mean():.3f}")
 

@@ -1,6 +1,7 @@
 """The channels that the benchmarks share, and how they are timed and printed."""
 
 import argparse
+import gc
 import math
 import time
 import tracemalloc
@@ -83,6 +84,7 @@ def each_timed(function, items):
     """The seconds that `function` takes on each item, after one call to warm it, and what it returned."""
     function(items[0])
     seconds, answers = [], []
+    gc.freeze()  # or a collection would walk all the answers that a benchmark keeps, and look like a slow case
     for item in items:
         started = time.perf_counter()
         answers.append(function(item))

@@ -1,4 +1,4 @@
-"""A controller's whole loop: record, calibrate, then ask for weights in each frame and track the SNR margin.
+"""A controller's whole loop: record, calibrate, then ask for weights near the last and track the SNR margin.
 
 relay-opt serve &
 python examples/controller.py --url http://127.0.0.1:8000
@@ -109,8 +109,9 @@ def control(client: httpx.Client, frames: int, track: bool) -> None:
             if len(outcomes) >= frames / REPORTS or frame == frames + DELAY - 1:
                 report(frame - DELAY, outcomes, margin)
                 outcomes.clear()
+        latest = {"snr_margin_db": margin, "previous_w": None if weights is None else pairs(weights)}
         try:
-            weights, served = choose_weights(client, fit["fields"] | {"snr_margin_db": margin}, f, g)
+            weights, served = choose_weights(client, fit["fields"] | latest, f, g)
         except NoAnswer as error:
             served = False
             print(f"frame {frame}: no answer, so the weights stay as they were ({error})")

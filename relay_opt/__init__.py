@@ -35,7 +35,7 @@ from relay_opt.warm import warm_up
 if TYPE_CHECKING:
     from relay_opt.files.channels import read_channels
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "METHODS",

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import relay_opt
+from tests.support import call_table
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -60,6 +61,10 @@ def test_examples_run(page, tmp_path, server):
 def test_the_reference_has_every_public_name():
     listed = re.findall(r"^::: relay_opt\.(\w+)", (ROOT / "docs/reference.md").read_text(), re.MULTILINE)
     assert set(relay_opt.__all__) - set(listed) == set()
+
+
+def test_the_table_of_calls_is_what_the_code_does():
+    assert call_table.table() in (ROOT / "docs/api.md").read_text()
 
 
 def test_the_readme_shows_the_true_answer(tmp_path, server):

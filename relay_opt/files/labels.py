@@ -38,7 +38,9 @@ _BESIDE_AN_INSTANT = frozenset(
     ("s", "ms", "us", "ns", "k", "hz", "utc", "unix", "local", "stamp", "step", "of", "day", "in", "offset", "bin")
 ) | {"center", "centre", "carrier", "rf", "rx", "tx", "relative", "rel", "start", "point", *_NUMBERING}
 INSTANT_UNIT = r"(?:(?i:[kmgt]?hz|(?:milli|micro|nano|m|u|n)?sec(?:ond)?s?)|[mµμunp]s)"
-_IN_INSTANT_UNITS = re.compile(rf"(?:(?<![^\W_])|(?<=[a-z])(?=[A-Z])){INSTANT_UNIT}\W*$|[(\[/] ?[sh] ?[)\]]?$|^t_s$")
+_IN_INSTANT_UNITS = re.compile(
+    rf"(?:(?<![^\W_])|(?<=[a-z])(?=[A-Z])){INSTANT_UNIT}\W*$|[(\[/] ?[sh] ?[)\]]?$|^(?i:t[ _][mun]?s)$"
+)
 
 
 class Label(NamedTuple):

@@ -13,6 +13,8 @@ from relay_opt.inputs.values import RealArray
 _CLOCKS = frozenset(("t", "ts", "time", "times", "timestamp", "timestamps", "date", "datetime", "epoch", "elapsed"))
 _COUNTERS = frozenset(("frame", "frames", "packet", "slot", "symbol", "sample", "samples"))
 _IN_SECONDS = re.compile(r"(?:^|[\W_])(?:[mµμunp]?s|(?:milli|micro|nano|m|u|n)?sec(?:ond)?s?)\W*$", re.IGNORECASE)
+_SECONDS = {"": 1.0, "m": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "n": 1e-9}
+_WITH_UNIT = re.compile(r"([+-]?\d+(?:[.,]\d*)?) ?([muµμn]?)s")
 _OF_DAY = re.compile(r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d*)?)")
 
 
@@ -25,7 +27,9 @@ def rank(name: str) -> int:
 
 
 def of_texts(texts: Sequence[str], title: str) -> RealArray:
-    """Seconds after the first, from times of day or ISO dates."""
+    """Seconds after the first, from times of day, ISO dates, or numbers with a unit."""
+    if all(stated := [_WITH_UNIT.fullmatch(text) for text in texts]):
+        return np.array([float(each[1].replace(",", ".")) * _SECONDS[each[2]] for each in stated if each])
     clocks = [_OF_DAY.fullmatch(text) for text in texts]
     if all(clocks):
         seconds = np.array(

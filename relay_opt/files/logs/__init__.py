@@ -40,6 +40,9 @@ def read_log(source: str, states: int, unit: str | None = None, style: str | Non
         first = next((line.number for line in body if layout.is_data(layout.split(line.text, mark))), None)
         if first is None:
             raise BadFile("has no readings; write one a row, as a pattern and a power")
+        rows = [layout.split(line.text, mark) for line in body if line.number <= first][-2:]
+        if len(rows) == 2 and layout.is_faulty_data(*rows):
+            first = max(line.number for line in body if line.number < first)
         above = [
             Row(at, layout.split(cells.COMMENT.sub("", text, 1) if text[0] in "#%/!" else text, mark))
             for at, text in every

@@ -75,9 +75,16 @@ def is_data(row: list[str]) -> bool:
             map(_names_a_reading, map(labels.read, filter(_is_word, row[:3] + row[-3:])))
         )
     has_pattern = any(len(cell) > 3 and patterns.may_be_one(cell) and re.search(r"\d|^(\w)\1+$", cell) for cell in row)
-    return (has_pattern and not any(_names_a_reading(labels.read(cell)) for cell in row if _is_word(cell))) or (
-        numbers > 1 and not words
-    )
+    return (numbers > 1 and not words) or ((has_pattern or numbers > 3 * words > 0) and not _has_heading(row))
+
+
+def is_faulty_data(row: list[str], data: list[str]) -> bool:
+    """Whether the row just above `data` is a reading with a fault in it, and no title or heading."""
+    return len(row) == len(data) and any(re.search(r"\d[.,]\d", cell) for cell in row) and not _has_heading(row)
+
+
+def _has_heading(row: list[str]) -> bool:
+    return any(_names_a_reading(labels.read(cell)) for cell in row if _is_word(cell))
 
 
 def _is_value(cell: str) -> bool:

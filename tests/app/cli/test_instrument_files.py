@@ -62,6 +62,7 @@ def test_legal_touchstone_files(capsys, name):
         {"head": f"{V2}{COUNT}[Matrix Format] Lower\n[Network Data]", "order": (0, 1, 3)},
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*has no .Two-Port Data Order")
 def test_other_legal_touchstone_files(tmp_path, parts):
     assert read_channels(two_port(tmp_path, **parts))[:, 0] == pytest.approx(F[:, 0])
 
@@ -108,7 +109,7 @@ def test_each_mark_of_a_missing_value(tmp_path, container, value, marks):
             variable[:] = stored
             for name, mark in marks.items():
                 setattr(variable, name, mark)
-    gains = read_channels(f"{path}:f", real_columns="gains", allow_missing=True)
+    gains = read_channels(f"{path}:f", real_columns="gains", realisations="rows", allow_missing=True)
     assert np.isnan(gains).any(axis=1).tolist() == [False, True, False]
     assert gains[2] == pytest.approx([-1, -2, -3])
 
@@ -189,6 +190,7 @@ STAMPS = {
     "Time (s)": lambda ms: f"{ms / 1000 + 0.0002 * np.sin(ms):.6f}",
     "timestamp": lambda ms: str(1_700_000_000_000_000 + 1000 * ms),
     "frame": str,
+    "T_MS": lambda ms: f"{ms} ms",
     "datetime": lambda ms: str(np.datetime64("2026-01-31T23:59:59.000") + np.timedelta64(ms, "ms")),
 }
 

@@ -122,3 +122,12 @@ def test_a_name_picks_among_receivers(tmp_path):
 def test_what_is_unclear_is_refused_with_its_cause(tmp_path, heading, line, flags, cause):
     with pytest.raises(BadFile, match=cause):
         read(tmp_path, heading, line, **flags)
+
+
+def test_a_column_of_remarks_is_passed_over_and_a_faulty_first_reading_is_not(tmp_path):
+    rows = [f"{at % 2},{at // 2 % 2},{at // 4 % 2},1,{-50 - at % 7}.5,checked" for at in range(12)]
+    (path := tmp_path / "log.csv").write_text("\n".join(["e1,e2,e3,e4,power_dbm,Remarks", *rows]))
+    assert read_log(str(path), 2).fields["patterns"].shape == (12, 4)
+    path.write_text(path.read_text().replace("-50.5", "about -50.5", 1))
+    with pytest.raises(BadFile, match="line 2"):
+        read_log(str(path), 2)

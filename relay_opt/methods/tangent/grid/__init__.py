@@ -25,6 +25,7 @@ _SWEPT, _JUDGED = 16, 3  # how many roundings get a local search, and how many o
 _REPEATS = 4
 _SWEEP_WORK = 3e7  # terms in one local search: some tens of milliseconds
 _SMALL = 4096  # settings, which are all listed however many links there are
+_NEAR_THE_BEST = 0.8  # as a fitted ratio. With covariances it takes milliseconds to judge a setting, so others are not
 _MOST_LISTED, _LISTING_WORK = 2**20, 2**24
 
 
@@ -124,7 +125,10 @@ class _Search:
         likely = np.flatnonzero((powers <= self._most_power()) & (nominal >= self._least_ratio()))
         places = np.unravel_index(likely, [len(each) for each in options if len(each) > 1] or [1])
         most = (_SMALL if len(powers) <= _SMALL else 256) if self.grid.levels is not None and self.grid.phases else 16
-        order = np.argsort(-ratios.of_every_setting(options)[likely]) if len(likely) > 1 else range(len(likely))
+        fitted = ratios.of_every_setting(options)[likely] if len(likely) > 1 else np.ones(len(likely))
+        order = np.argsort(-fitted)
+        if self.model.correlated and self.best is not None and self.grid.levels is not None:
+            order = order[fitted[order] > _NEAR_THE_BEST]
         for at in order[: 64 * most]:
             if powers[likely[at]] <= self._most_power() and nominal[likely[at]] >= self._least_ratio():
                 free = iter(places)
