@@ -36,7 +36,15 @@ def chains(scale):
 
 
 def replays(scale):
-    heading("Tracked, ρ = 0.05", "Frames", "Served", "Worst outage", "Time", "Over a tenth of them", "Memory, 500 frames over 50")
+    heading(
+        "Tracked, ρ = 0.05",
+        "Frames",
+        "Served",
+        "Worst outage",
+        "Time",
+        "Over a tenth of them",
+        "Memory, 500 frames over 50",
+    )
     goal = model.GOAL | {"snr_target_db": 5, "max_outage": 0.05, "f_error_var": 0.002, "g_error_var": 0.002, "delay": 2}
     kinds = {"2 pairs": lambda *size: model.network(*size, 2, 2), "16 subcarriers": model.band}
 

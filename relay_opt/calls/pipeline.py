@@ -52,8 +52,8 @@ def design(problem: Problem, method: str = DEFAULT_METHOD, **options: Any) -> Re
         TimeLimitExceeded: The time limit passed.
     """
     methods, settings = plan(problem, method, options)
-    if settings.time_limit_s is None:
-        return run(problem, methods, settings)
+    if settings.time_limit_s is settings.monte_carlo is None:
+        return solve(problem.system, methods, settings, None)
     with deadline.limit(settings.time_limit_s):
         return run(problem, methods, settings)
 
@@ -70,7 +70,8 @@ def plan(problem: Problem, method: str, options: dict[str, Any]) -> tuple[list[M
     settings = Options.read(options)
     if type(method) is Unchosen:
         method = "m4" if problem.system.grid is problem.subcarriers is None else "tangent"
-    methods = [METHODS[values.choice(method, "method", METHODS)]]
+    is_named = type(method) is str and method in METHODS
+    methods = [METHODS[method if is_named else values.choice(method, "method", METHODS)]]
     if settings.fallback:
         if len(settings.fallback) > len(METHODS):
             raise InvalidInput("fallback", f"is past the limit of {len(METHODS)} methods")
@@ -113,7 +114,9 @@ def solve(system: System, methods: list[Method], options: Options, start: Start 
     fields = metrics.of_design(system, outcome.w, outcome.certificates, outcome.figures)
     fields["solve_seconds"], message = time.perf_counter() - started, outcome.message
     if outcome.w is None:
-        message = (advice.suspect_subcarriers(system) + f" {message}{advice.margin_note(system)}").lstrip()
+        message += advice.margin_note(system)
+        if system.subcarriers is not None:
+            message = f"{advice.suspect_subcarriers(system)} {message}".lstrip()
     if not system.plain and system.correlated:
         notes = [system.first_hops[0].error.note, *(hop.error.note for hop in system.second_hops)]
         message = " ".join(filter(None, dict.fromkeys((message, *notes))))

@@ -22,12 +22,13 @@ _LIMITS = ("relay_power_limit", "relay_gain_limit")
 
 def read(top: Fields, with_goals: bool) -> System:
     """What the fields in `top` mean. Each is replaced there by its validated value."""
-    convention = top["g_convention"] = values.choice(top["g_convention"], "g_convention", G_CONVENTIONS)
-    kind = estimates.read(top)
+    if type(convention := top["g_convention"]) is not str or convention not in G_CONVENTIONS:
+        convention = top["g_convention"] = values.choice(convention, "g_convention", G_CONVENTIONS)
+    kind = estimates.POSTERIOR if top["estimates"] is None else estimates.read(top)
     if (band := top["subcarriers"]) is not None:
         band = top["subcarriers"] = values.integer(band, "subcarriers", 1, limits.MAX_SUBCARRIERS)
     orders: alignment.Orders = {}
-    top |= alignment.aligned(top, 0 if band is None else 1, orders=orders)
+    top |= alignment.aligned(top, 0 if band is None else 1, alignment.LINK_AXES, orders)
     if orders:
         top["_orders"] = orders
     if top["used_subcarriers"] is not None:
@@ -112,7 +113,7 @@ def _first_hops(top: Fields, band: int | None) -> tuple[FirstHop, ...]:
         if top["g"] is None and top["receivers"] is None:  # a missing channel matters more than its error
             raise nodes.missing("g")
         error = nodes.hop_error(top, "f_error_var", "f_error_cov", f.shape[-1], band)
-        ageing = nodes.ageing(top, "f_ageing", f.shape[-1])
+        ageing = None if top["f_ageing"] is None else nodes.ageing(top, "f_ageing", f.shape[-1])
         return (_first_hop(f, top["estimates"], error, ageing, nodes.power(top, "source_power")),)
     if top["f"] is not None:
         raise InvalidInput("f", "cannot stand beside sources: give each source its own f")
@@ -141,7 +142,7 @@ def _first_hop(
 ) -> FirstHop:
     if error is None or power is None:
         raise nodes.missing("f_error_var" if error is None else "source_power")
-    return FirstHop(estimates.expected(f, kind, error.variance, ageing), error, power)
+    return FirstHop(f if kind is ageing is None else estimates.expected(f, kind, error.variance, ageing), error, power)
 
 
 def _with_interference(error: HopError, estimate: ComplexArray, kind: str | None) -> HopError:
@@ -197,12 +198,14 @@ def _second_hop(own: Fields, error: HopError | None, source: int, sources: int, 
     noise = own["receiver_noise_var"]
     if error is None or noise is None:
         raise nodes.missing("g_error_var" if error is None else "receiver_noise_var")
-    forward = estimates.expected(own["g"], own["estimates"], error.variance, own["g_ageing"])
+    forward, kind, ageing = own["g"], own["estimates"], own["g_ageing"]
+    if not (kind is ageing is None):
+        forward = estimates.expected(forward, kind, error.variance, ageing)
     if sources > 1:
         error = _with_interference(error, own["g"], own["estimates"])
     if own["g_convention"] == "hermitian":
         forward = forward.conj()
-        forward.setflags(False)  # type: ignore[call-arg]  # no keyword, which is slow
+        forward.setflags(False)  # no keyword, which is slow
     if own["direct"] is None:
         return SecondHop(forward, error, noise, source, None, None)
     variance: RealArray = _either(own["direct_error_var"], values.powers(0.0, "direct_error_var", sources))
@@ -216,7 +219,7 @@ def _second_hop(own: Fields, error: HopError | None, source: int, sources: int, 
 
 def read_goals(top: Fields, needed: bool) -> tuple[Goal, ...]:
     """One for each receiver, once `_second_hops` has read them. None, unless they are `needed`."""
-    margin = nodes.margin(top)
+    margin = None if top["snr_margin_db"] is None else nodes.margin(top)
     if not needed:
         return ()
     target, outage = nodes.target(top), nodes.max_outage(top)

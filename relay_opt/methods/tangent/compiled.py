@@ -16,7 +16,8 @@ from relay_opt.scaling import Start
 
 COMPILED = Compiled(verdict.design, lambda outage: (outage, -special.ndtri(outage)), True, plain.design)
 
-_NO_START = np.empty(0, complex)
+_NO_START, _NO_INDICES, _NO_GRID = np.empty(0, complex), np.empty((2, 0), np.intp), grid_arguments(None)
+_new = tuple.__new__  # a named tuple's own constructor takes a hundredth of a plain design
 _ENOUGH = 1.001 * 10 ** (limits.SNR_RANGE_DB[1] / 20)
 
 
@@ -24,7 +25,7 @@ def design(system: System, start: Start | None = None, budget: float | None = No
     """What the kernel finds for a system that `is_one_link`: the least power, or the highest target for a `budget`."""
     (first,), (second,), (goal,), relays = system.first_hops, system.second_hops, system.goals, system.relays
     has_path = second.direct is not None and second.direct_var is not None
-    link = Link(
+    fields = (
         first.f,
         second.forward,
         first.error.variance,
@@ -37,13 +38,15 @@ def design(system: System, start: Start | None = None, budget: float | None = No
         second.direct_var.item() if has_path else 0.0,  # type: ignore[union-attr]
         NO_LIMITS if system.relay_power_limit is None else system.relay_power_limit,
         NO_LIMITS if system.relay_gain_limit is None else system.relay_gain_limit,
-        *grid_arguments(system.grid),
+        *(_NO_GRID if system.grid is None else grid_arguments(system.grid)),
         NO_MATRIX if first.error.root is second.error.root is None else _covariance(system),
     )
-    answer = Answer(np.empty(relays, complex), np.empty(relays), np.empty((2, relays if system.grid else 0), np.intp))
+    link = _new(Link, fields)
+    indices = _NO_INDICES if system.grid is None else np.empty((2, relays), np.intp)
+    answer = _new(Answer, (np.empty(relays, complex), np.empty(relays), indices))
     near = (_NO_START, False) if start is None else (np.array(start.w), start.is_final)
     aim = (False, math.inf, math.inf) if budget is None else (True, budget, _ENOUGH)
-    task = Task._make((COMPILED.settings(goal.max_outage), *near, *aim))
+    task = _new(Task, (COMPILED.settings(goal.max_outage), *near, *aim))
     if system.plain and system.relay_power_limit is system.relay_gain_limit is start is budget is None:
         found = COMPILED.plain(link, task, answer)
         if found[0] != OPEN:
