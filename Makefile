@@ -3,20 +3,22 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= build/lowest
 
-.PHONY: run test test-lowest lint docs bench
+.PHONY: run kernels test test-lowest lint docs bench
 
 run: $(VENV)/.service
 	$(BIN)/relay-opt serve $(ARGS)
 
-test: $(VENV)/.development
+kernels: $(VENV)/.development
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m app.workers.compiling
+
+test: kernels
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 # The same tests, in a folder of their own, with each dependency at the lower bound that pyproject.toml gives.
 test-lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) install/lower_bounds.py > $(LOWEST)/bounds.txt
-	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/bounds.txt --editable ".[dev]"
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile --constraint $(LOWEST)/bounds.txt --editable ".[dev]"
 	touch $(LOWEST)/.development
 	$(MAKE) test VENV=$(LOWEST)
 
@@ -40,5 +42,5 @@ $(VENV)/.service: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.development: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
 	touch $@ $(VENV)/.service

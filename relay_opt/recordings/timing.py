@@ -51,9 +51,9 @@ def frame_numbers(times: Any, frames: int) -> NDArray[np.intp]:
 def _elapsed(times: Any, frames: int) -> RealArray:
     """The times after the first. Dates become seconds."""
     try:
-        stated = np.asarray(getattr(times, "values", times))
+        stated = np.asarray(times)
         if stated.dtype.kind == "O" and hasattr(stated.flat[0], "isoformat"):
-            stated = np.array([each - stated.flat[0] for each in stated.flat], "timedelta64[us]")
+            times = stated = np.array([(each - stated.flat[0]).total_seconds() for each in stated.flat])
     except (ValueError, TypeError, IndexError):
         stated = np.empty(0)
     if stated.dtype.kind not in "Mmiu" or np.ma.is_masked(times):

@@ -76,6 +76,8 @@ def test_raw_pilot_estimates_over_http_and_as_a_flag(client, capsys, tmp_path):
     assert client.post("/design/many", json=PROBLEM | raw).json()["power"] == [answer["power"]]
     np.save(tmp_path / "f.npy", np.array([[complex(*pair) for pair in PROBLEM["f"]]] * 1000))
     flags = (
+        "--samples",
+        1,
         "--estimates",
         "least_squares",
         "--method",

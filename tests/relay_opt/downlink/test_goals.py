@@ -9,6 +9,7 @@ from scipy.stats import binom
 import relay_opt
 from app.examples import DOWNLINK_BUDGET, DOWNLINKS
 from relay_opt import Downlink, InvalidInput, design_downlink, estimate_outage, max_snr, max_sum_rate
+from relay_opt.downlink import search
 from tests.app.cli.command import call
 from tests.relay_opt.downlink_model import KINDS, misses, of_kind, repeaters, surface
 from tests.relay_opt.signal_model import gaussian
@@ -65,12 +66,18 @@ def test_a_margin_comes_off_the_target_and_more_power_gives_more():
     assert max_snr(downlink.replace(snr_margin_db=2)).snr_target_db == pytest.approx(targets[1] - 2, abs=0.02)
 
 
-def test_limits_just_above_a_known_design_are_met():
-    fields = of_kind(np.random.default_rng([8, 9]), "watts") | {"phase_bits": 2}
-    limit = 1.02 * design_downlink(Downlink.read(fields), seed=3).relay_powers
-    assert (
-        design_downlink(Downlink.read(fields | {"relay_power_limit": limit})).relay_powers <= limit * (1 + 1e-9)
-    ).all()
+@pytest.mark.parametrize("can_start_from_a_design", [True, False])
+def test_limits_just_above_a_known_design_are_met_when_the_usual_starts_fail(monkeypatch, can_start_from_a_design):
+    fields, usual = repeaters(np.random.default_rng(0)), search._from_starts
+    limit = 1.02 * design_downlink(Downlink.read(fields)).relay_powers
+
+    def stalling(system, aim, *rest):
+        return None if np.isfinite(system.relay_power_limit).any() and not aim.is_raising else usual(system, aim, *rest)
+
+    monkeypatch.setattr(search, "_from_starts", stalling)
+    if not can_start_from_a_design:
+        monkeypatch.setattr(search, "from_design", lambda *_: None)
+    assert (design_downlink(Downlink.read(fields | {"relay_power_limit": limit})).relay_powers <= limit).all()
 
 
 @pytest.mark.parametrize("make", [repeaters, surface])

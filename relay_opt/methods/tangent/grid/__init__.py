@@ -59,8 +59,6 @@ class _Search:
         self.model, self.choices = search.model_of(network), Choices(network, grid, rules.radii)
         self.best: Point | None = None
         self._judged: dict[bytes, Point] = {}
-        # One link wants each phase as near as it can be to one angle, so the best setting is among the roundings.
-        self._roundings_suffice = network.single_link and grid.levels is None and not network.correlated
 
     def run(self, guide: Found) -> None:
         """Search from a continuous optimum, and from any `previous_w`, whose neighbours are preferred."""
@@ -81,10 +79,6 @@ class _Search:
         weight = shares if self.rules.budget < math.inf or not self.rules.raising else 0
         growth = np.log(powers + 1e-300) - math.log(self.network.power(guide.z) + 1e-300)
         each = each[np.argsort(weight * growth - np.log(least + 1e-300))]
-        if self._roundings_suffice:
-            for z in each[: len(each) if self.choices.count() <= _SMALL else _JUDGED]:
-                self._judge(z)
-            return
         swept = sorted((self._sweep(ratios, z) for z in each[:swept_count]), key=lambda found: (not found[1], found[2]))
         for z in list({z.tobytes(): z for z, _, _ in swept}.values())[:_JUDGED]:
             self.refine(z)
