@@ -8,7 +8,9 @@ LOWEST ?= build/lowest
 run: $(VENV)/.service
 	$(BIN)/relay-opt serve $(ARGS)
 
+# Bytecode too, or each of the many processes that the tests start may have to make its own.
 kernels: $(VENV)/.development
+	$(BIN)/python -m compileall -q relay_opt app
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m app.workers.compiling
 
 test: kernels
@@ -18,7 +20,7 @@ test: kernels
 test-lowest:
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(PYTHON) install/lower_bounds.py > $(LOWEST)/bounds.txt
-	$(LOWEST)/bin/python -m pip install --quiet --no-compile --constraint $(LOWEST)/bounds.txt --editable ".[dev]"
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/bounds.txt --editable ".[dev]"
 	touch $(LOWEST)/.development
 	$(MAKE) test VENV=$(LOWEST)
 
@@ -43,4 +45,5 @@ $(VENV)/.service: pyproject.toml constraints.txt | $(BIN)/python
 
 $(VENV)/.development: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable ".[dev]"
+	-$(BIN)/python -m compileall -qq -j 0 $(VENV)/lib
 	touch $@ $(VENV)/.service
