@@ -136,3 +136,13 @@ def test_replace_keeps_the_labels():
     assert labelled.replace(g=g[::-1]).g.tolist() == problem.g.tolist()
     w = design(problem).w
     assert design(labelled, previous_w=pd.Series(1j * w, list("abc"))[::-1]).w == pytest.approx(1j * w)
+
+
+@pytest.mark.parametrize(
+    "grid", [{"phase_bits": 2, "relay_gains": [0, 0.1, 0.3, 1]}, {"phase_bits": 3}, {"phase_bits": 1}]
+)
+@pytest.mark.parametrize("receivers", [1, 2])
+def test_the_first_relay_in_use_takes_the_phase_step_0(grid, receivers):
+    results = [design(Problem(**network_model.network(seed, 4, 1, receivers, **grid))) for seed in range(12)]
+    steps = [each.phase_index[np.flatnonzero(each.w)[0]] for each in results if each.w is not None]
+    assert (len(steps) > 6, set(steps)) == (True, {0})
