@@ -25,6 +25,8 @@ from relay_opt.model.system import FirstHop, Goal, Path, SecondHop, System
 
 _Value = TypeVar("_Value")
 
+DB_A_RISE = 20 / math.log(10)  # a search's rise multiplies a target by exp(2·rise)
+
 
 class _FromSystem(Generic[_Value]):
     """An attribute that a network has from its `system`, which documents it."""

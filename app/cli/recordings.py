@@ -76,7 +76,8 @@ def calibrate(args: argparse.Namespace) -> int:
     """Print the request with the fitted fields in place of any that it had, and without those of a recording."""
     with _explained(args):
         from relay_opt import recordings
-        from relay_opt.recordings.recording import NODES, listed
+        from relay_opt.model.nodes import CHANNELS_OF
+        from relay_opt.recordings.recording import listed
         from relay_opt.recordings.results import merged
 
         request = request_flags.read(args, _OF_RECORDINGS)
@@ -88,8 +89,10 @@ def calibrate(args: argparse.Namespace) -> int:
             fit = recordings.calibrate(**fields, progress=bar.update)
     recorded = {"delay", "times", "direct", *(hop for hop in "fg" if getattr(args, hop) is None)}
     kept = {name: value for name, value in request.items() if name not in recorded}
-    for kind in NODES.keys() & kept:
-        kept[kind] = [{name: own[name] for name in own if name not in NODES[kind]} for own in listed(kept[kind], kind)]
+    for kind in CHANNELS_OF.keys() & kept:
+        kept[kind] = [
+            {name: own[name] for name in own if name not in CHANNELS_OF[kind]} for own in listed(kept[kind], kind)
+        ]
     running.print_json(merged(kept | {"method": fit.method}, fit.to_dict()["fields"]))
     exits.say(f"{fit.message} To track the margin, use steps of {fit.margin_step_db:.3g} dB.")
     return exits.SOLVED

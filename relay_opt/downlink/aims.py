@@ -35,6 +35,18 @@ class LeastPower:
 
     is_raising = False
 
+    def cost(self, power: float, rises: RealArray) -> float:
+        """That of a finished design, whose source sends `power`."""
+        return float(np.log(power))
+
+    def level_stiffness(self, stiffness: float) -> float:
+        """The objective's curvature in each receiver's own level, over that receiver's share."""
+        return stiffness
+
+    def favoured(self, count: int, rng: np.random.Generator) -> RealArray | None:
+        """For `count` starts, each stream's share of the amplitude. None if all streams must be served alike."""
+        return None
+
     def shares(self, points: Any, stiffness: float) -> tuple[RealArray, RealArray]:
         """The derivatives of ln(total) where a round begins, and that total."""
         total = 1 + points.prices.sum(axis=1, keepdims=True) / stiffness
@@ -56,6 +68,9 @@ class HighestTarget(LeastPower):
     """cost = (2 / μ) ln Σ λ exp(−μ reached), for multipliers λ that sum to 1. It tends to −2 min(reached)."""
 
     is_raising = True
+
+    def cost(self, power: float, rises: RealArray) -> float:
+        return float(-2 * rises.min())
 
     def _cost(self, points: Any, reached: RealArray, stiffness: float) -> tuple[RealArray, RealArray, RealArray]:
         """The cost, its derivatives in −reached, and the violation."""
@@ -90,6 +105,18 @@ class SumRate(HighestTarget):
 
     def __init__(self, weights: RealArray) -> None:
         self.weights = weights
+
+    def cost(self, power: float, rises: RealArray) -> float:
+        return float(-2 * np.log(np.logaddexp(0, 2 * rises) @ self.weights + 1e-300))
+
+    def level_stiffness(self, stiffness: float) -> float:
+        return 2.0
+
+    def favoured(self, count: int, rng: np.random.Generator) -> RealArray:
+        """The best design may serve only some. So the starts favour all, then each alone, then some at random."""
+        streams = len(self.weights)
+        chosen = [np.ones(streams), np.eye(streams)[np.argsort(-self.weights)], rng.random((count, streams)) < 0.6]
+        return np.maximum(np.vstack(chosen)[:count], 0.3)
 
     def _cost(self, points: Any, reached: RealArray, stiffness: float) -> tuple[RealArray, RealArray, RealArray]:
         rates = np.logaddexp(0, 2 * reached)

@@ -4,10 +4,11 @@ import numpy as np
 
 from relay_opt import actual, deadline
 from relay_opt.downlink.problem import Downlink
-from relay_opt.downlink.system import DownlinkSystem, square
+from relay_opt.downlink.system import DownlinkSystem
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import limits
 from relay_opt.inputs.values import ComplexArray
+from relay_opt.model.sinr import square
 from relay_opt.options import MonteCarlo
 from relay_opt.outage import AUDIT_STREAM, counting, of_counts
 from relay_opt.result import Outage

@@ -11,8 +11,9 @@ import numpy as np
 
 from relay_opt.downlink.aims import LeastPower
 from relay_opt.downlink.quantile import Quantile, inner
-from relay_opt.downlink.system import TINY, DownlinkSystem, square
+from relay_opt.downlink.system import TINY, DownlinkSystem
 from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.model.sinr import square
 
 
 class Constraints:

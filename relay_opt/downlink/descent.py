@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relay_opt.downlink import quasi_newton
-from relay_opt.downlink.aims import SumRate
 from relay_opt.downlink.constraints import Constraints, Excess
-from relay_opt.downlink.system import TINY, square
+from relay_opt.downlink.system import TINY
 from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.model.sinr import square
 
 _LIMIT_MARGIN = 2e-3  # of a relay's power, where a grid leaves no way to trim its gain afterwards
 _MOST_PRICE_CHANGE = 20  # in one round. A multiplier that jumps would throw the next round far off
@@ -91,7 +91,7 @@ class Round:
         self.angle = np.arcsin(np.minimum(abs(points.w), np.where(freedom.modulus, _NEARLY_ONE, 1)))
         self.phase = np.angle(points.w)
         widening, turning = self._curvatures(shares, noise_prices, np.sqrt(powers / received), total)
-        level_stiffness = 2 if isinstance(model.aim, SumRate) else stiffness
+        level_stiffness = model.aim.level_stiffness(stiffness)
         scales = (
             np.broadcast_to(np.sqrt(0.5 / power_price)[:, None], (len(rows), 2 * self.centre[0].size)),
             freedom.modulus / np.sqrt(widening),

@@ -13,13 +13,14 @@ from relay_opt.downlink import audit, goals
 from relay_opt.downlink.finishing import Found
 from relay_opt.downlink.problem import Downlink
 from relay_opt.downlink.search import Previous
-from relay_opt.downlink.system import DownlinkSystem, square
+from relay_opt.downlink.system import DownlinkSystem
 from relay_opt.errors import InvalidInput, SolverError
 from relay_opt.inputs import values
 from relay_opt.methods import advice
 from relay_opt.methods.tangent import TANGENT
 from relay_opt.model import steady
 from relay_opt.model.grid import ROUNDING
+from relay_opt.model.sinr import square
 from relay_opt.options import DEFAULT_METHOD, Options, Unchosen
 from relay_opt.outage import with_outage
 from relay_opt.problem import to_db

@@ -7,11 +7,12 @@ import numpy as np
 from relay_opt.downlink import proof
 from relay_opt.downlink.constraints import Constraints, Excess
 from relay_opt.downlink.descent import Points
-from relay_opt.downlink.system import DownlinkSystem, square
+from relay_opt.downlink.system import DownlinkSystem
 from relay_opt.inputs import limits
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels.tangent import tail
 from relay_opt.model.grid import ROUNDING
+from relay_opt.model.sinr import square
 
 _MARGIN = 2e-6  # of the excess, which Newton's method aims to leave
 _NUDGE = 1e-6

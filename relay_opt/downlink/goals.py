@@ -9,13 +9,14 @@ from relay_opt.downlink import refusals, search
 from relay_opt.downlink.aims import HighestTarget, SumRate
 from relay_opt.downlink.finishing import Found
 from relay_opt.downlink.search import Previous
-from relay_opt.downlink.system import DownlinkSystem, square
+from relay_opt.downlink.system import DownlinkSystem
 from relay_opt.inputs import limits
 from relay_opt.inputs.values import RealArray
 from relay_opt.methods import advice
+from relay_opt.model.sinr import square
+from relay_opt.problem import DB_A_RISE
 from relay_opt.result import Certificate, Status
 
-_DB_A_RISE = 20 / math.log(10)
 _LOWEST_DB = limits.SNR_RANGE_DB[0]
 _NEGLIGIBLE = 1e-4  # of the sum rate. A stream that adds less is switched off
 
@@ -48,7 +49,7 @@ def highest_target(system: DownlinkSystem, seed: int, previous: Previous) -> Out
     if (reason := refusals.proof(_with_targets(system, 10 ** (_LOWEST_DB / 10)))) is not None:
         return Outcome("infeasible", f"{none_met} {reason}", system)
     found = search.find(system, seed, aim=HighestTarget(), previous=previous)
-    if found is None or (reached_db := found.rises.min() * _DB_A_RISE) < _LOWEST_DB:
+    if found is None or (reached_db := found.rises.min() * DB_A_RISE) < _LOWEST_DB:
         return Outcome("no_beamformer", f"{none_met} {refusals.NO_TARGET}", system)
     target_db = math.floor(reached_db * 1000 + 1e-9) / 1000
     message = f"{target_db:g} dB is the highest SNR target that was found within the limits. {_proven(found)}"
@@ -70,10 +71,10 @@ def highest_sum_rate(system: DownlinkSystem, seed: int, previous: Previous) -> O
             with np.errstate(all="ignore"):
                 onward = search.from_design(among, aim, Previous(common.w, common.precoder))
             found = min(common, onward, key=lambda each: search.cost(aim, each))
-    if found is None or found.rises.max() * _DB_A_RISE < _LOWEST_DB:
+    if found is None or found.rises.max() * DB_A_RISE < _LOWEST_DB:
         return Outcome("no_beamformer", f"No receiver was given a rate. {refusals.NO_TARGET}", system)
     parts = aim.weights * np.logaddexp(0, 2 * found.rises)
-    is_on = (parts > _NEGLIGIBLE * parts.sum()) & (found.rises * _DB_A_RISE >= _LOWEST_DB)
+    is_on = (parts > _NEGLIGIBLE * parts.sum()) & (found.rises * DB_A_RISE >= _LOWEST_DB)
     # Less interference only lowers the others' outages, so their bounds still hold.
     (targets, bounds), on = np.zeros((2, len(system.noise))), served[is_on]
     precoder = np.zeros((len(found.precoder), len(targets)), complex)

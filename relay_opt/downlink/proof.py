@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from relay_opt import deadline
-from relay_opt.downlink.system import DownlinkSystem, square
+from relay_opt.downlink.system import DownlinkSystem
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels.tangent.proof import ROUNDING
 from relay_opt.methods.tangent.spectrum import Spectrum
+from relay_opt.model.sinr import square
 
 
 def spectrum(

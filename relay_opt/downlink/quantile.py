@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from relay_opt.downlink.system import TINY, square
+from relay_opt.downlink.system import TINY
 from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.model.sinr import square
 
 
 class Quantile:

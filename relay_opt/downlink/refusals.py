@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from relay_opt.downlink import search
-from relay_opt.downlink.system import DownlinkSystem, square
+from relay_opt.downlink.system import DownlinkSystem
+from relay_opt.model.sinr import square
 from relay_opt.problem import to_db
 
 _NOT_FOUND = "No precoder and weights were found that meet max_outage"

@@ -9,9 +9,10 @@ import numpy as np
 from relay_opt.downlink import descent
 from relay_opt.downlink.constraints import Constraints
 from relay_opt.downlink.descent import Freedom, Points
-from relay_opt.downlink.system import DownlinkSystem, square
+from relay_opt.downlink.system import DownlinkSystem
 from relay_opt.inputs.values import ComplexArray
 from relay_opt.model.grid import Grid
+from relay_opt.model.sinr import square
 
 _FIXED_SHARES = (0.4, 0.7, 0.9, 1.0)
 _MOST_CHANGES = 12

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from relay_opt.downlink import descent, finishing, rounding
-from relay_opt.downlink.aims import HighestTarget, LeastPower, SumRate
+from relay_opt.downlink.aims import HighestTarget, LeastPower
 from relay_opt.downlink.constraints import Constraints
 from relay_opt.downlink.descent import Freedom, Points
 from relay_opt.downlink.finishing import Found
-from relay_opt.downlink.system import DownlinkSystem, square
+from relay_opt.downlink.system import DownlinkSystem
 from relay_opt.inputs.values import ComplexArray
 from relay_opt.model import steady
+from relay_opt.model.sinr import square
 
 LEAST_POWER = LeastPower()
 
@@ -59,11 +60,7 @@ def find(
 
 def cost(aim: LeastPower, found: Found | None) -> float:
     """As the aim counts it."""
-    if found is None:
-        return np.inf
-    if isinstance(aim, SumRate):
-        return float(-2 * np.log(np.logaddexp(0, 2 * found.rises) @ aim.weights + 1e-300))
-    return float(-2 * found.rises.min() if aim.is_raising else np.log(square(found.precoder).sum()))
+    return np.inf if found is None else aim.cost(square(found.precoder).sum(), found.rises)
 
 
 def _from_starts(system: DownlinkSystem, aim: LeastPower, seed: int, starts: int | None) -> Found | None:
@@ -141,12 +138,9 @@ def _starts(model: Constraints, freedom: Freedom, count: int, rng: np.random.Gen
     quiet = np.minimum(0.95, np.sqrt(10 / (model.relays * (model.leak + model.leak_var).max(axis=0))))
     moduli = np.where(freedom.modulus, quiet * np.resize([1, 1, 1, 0.3], count)[:, None], 1)
     points = descent.start(model, moduli * turns)
-    if isinstance(model.aim, SumRate):  # the best design may serve only some, so each start favours others
-        favoured = np.vstack(
-            [np.ones(model.receivers), model.own[np.argsort(-model.aim.weights)], rng.random(points.rises.shape) < 0.6]
-        )
+    if (favoured := model.aim.favoured(count, rng)) is not None:
         directions = points.precoder / np.linalg.norm(points.precoder, axis=1, keepdims=True)
-        points = descent.start(model, points.w, directions * np.maximum(favoured[:count, None], 0.3))
+        points = descent.start(model, points.w, directions * favoured[:, None])
     if not model.limited:
         return points
     # Random phases waste power, which would push the gains far below those of a good design. So align them first.

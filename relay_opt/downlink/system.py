@@ -7,7 +7,7 @@ import numpy as np
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.model.estimates import POSTERIOR
 from relay_opt.model.grid import Grid
-from relay_opt.model.sinr import sinr
+from relay_opt.model.sinr import sinr, square
 from relay_opt.model.system import Goal
 
 TINY = 1e-60  # keeps a root or a quotient finite where an error or a share is 0
@@ -89,8 +89,3 @@ class DownlinkSystem(NamedTuple):
             relay_noise_var=self.relay_noise,
             receiver_noise_var=self.noise[receiver],
         )
-
-
-def square(gains: ComplexArray | RealArray) -> RealArray:
-    """|gains|²."""
-    return np.square(gains.real) + np.square(gains.imag)

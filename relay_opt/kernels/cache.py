@@ -77,7 +77,7 @@ class Entries(caching.NullCache):
 
     def __init__(self, function: Any, options: Mapping[str, Any]) -> None:
         source = Path(function.__code__.co_filename)
-        self._sources = _sources(source) if _is_unchanged(source) else [source]
+        self._sources = _sources(source) if is_unchanged(source) else [source]
         settings = sorted((name, sorted(value) if isinstance(value, set) else value) for name, value in options.items())
         closure = [cell.cell_contents for cell in function.__closure__ or ()]
         bound = [
@@ -123,7 +123,7 @@ class Entries(caching.NullCache):
         _say_once(f"The compiled solvers cannot be kept for the next run ({'; '.join(causes)}). {remedy}.")
 
     def _is_current(self) -> bool:
-        return all(map(_is_unchanged, self._sources))
+        return all(map(is_unchanged, self._sources))
 
     def _file(self, sig: Any, codegen: Any) -> str:
         config: Any = numba.config
@@ -172,7 +172,7 @@ def _modules() -> list[tuple[str, Path]]:
     return [(path.parent.name if path.stem == "__init__" else path.stem, path) for path in paths]
 
 
-def _is_unchanged(source: Path) -> bool:
+def is_unchanged(source: Path) -> bool:
     """Whether the file is as it was when this process could first have imported it."""
     stamp = _stamp(source)
     return stamp is not None and _stamps.setdefault(source, stamp) == stamp

@@ -11,11 +11,7 @@ import numpy as np
 
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel
-
-
-@kernel(inline="always")
-def _square(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
+from relay_opt.kernels.scalars import square
 
 
 @kernel
@@ -39,9 +35,9 @@ def improve(
     signals, rests, heard = np.zeros(links, np.complex128), np.ones(links), np.zeros((links, count), np.complex128)
     emphasis, ratios, power, price = np.ones(links), np.empty(links), 1e-300, 0.0
     for i in range(columns):
-        power += _square(z[i]) if i < relays else 0.0
+        power += square(z[i]) if i < relays else 0.0
         for k in range(links):
-            signals[k], rests[k] = signals[k] + b[k, i] * z[i], rests[k] + d[k, i] * _square(z[i])
+            signals[k], rests[k] = signals[k] + b[k, i] * z[i], rests[k] + d[k, i] * square(z[i])
             for j in range(count):
                 heard[k, j] += rows[k, j, i] * z[i]
     for k in range(links if budget < np.inf or not raising else 0):
@@ -53,12 +49,12 @@ def improve(
                 value = z[i] if m < 0 else options[i, m]
                 if value != value or (m >= 0 and value == z[i]):
                     continue
-                change, growth, least, total = value - z[i], _square(value) - _square(z[i]), np.inf, 1e-300
+                change, growth, least, total = value - z[i], square(value) - square(z[i]), np.inf, 1e-300
                 for k in range(links):
                     rest = rests[k] + d[k, i] * growth
                     for j in range(count):
-                        rest += _square(heard[k, j] + rows[k, j, i] * change)
-                    ratio = _square(signals[k] + b[k, i] * change) / rest + 1e-30
+                        rest += square(heard[k, j] + rows[k, j, i] * change)
+                    ratio = square(signals[k] + b[k, i] * change) / rest + 1e-30
                     least, inverse = min(least, ratio), 1 / (ratio * ratio * ratio * ratio)
                     total += emphasis[k] * inverse * inverse
                     if m < 0:
@@ -73,7 +69,7 @@ def improve(
                 score = -math.log(total) / 8 - price * spent
                 if score > top + 1e-12:
                     top, chosen, chosen_met = score, value, met
-            change, growth = chosen - z[i], _square(chosen) - _square(z[i])
+            change, growth = chosen - z[i], square(chosen) - square(z[i])
             for k in range(links if change != 0 else 0):
                 signals[k], rests[k] = signals[k] + b[k, i] * change, rests[k] + d[k, i] * growth
                 for j in range(count):

@@ -1,11 +1,11 @@
 """A kernel run by Python, with the arithmetic that it has when compiled.
 
 Python raises where compiled code gives an infinity or NaN: in 1/0.0, log(0), sqrt(−1) or exp(1000). NumPy's scalars do
-not. So the kernel's own bytecode runs with each real or complex number as a NumPy scalar, whether it comes from an
-argument, a literal, a constant or a function of `math`.
+not. So the kernel's own source runs with each real or complex number as a NumPy scalar, whether it comes from an
+argument, a literal, a constant or a function of `math`. `arithmetic` has the operations that NumPy rounds otherwise.
 
-Three differences remain, and no kernel should rest on them. Compiled code raises on a complex division by zero. It adds
-two comparisons to 2, where NumPy gives True. And it does all whole-number arithmetic in 64 bits.
+Two differences remain, and no kernel should rest on them. Compiled code adds two comparisons to 2, where NumPy gives
+True. And it does all whole-number arithmetic in 64 bits.
 """
 
 import builtins
@@ -16,11 +16,13 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from types import BuiltinFunctionType, CellType, CodeType, FunctionType, ModuleType
+from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 from numba.extending import is_jitted
+
+from relay_opt.kernels import arithmetic
 
 _end: ContextVar[float] = ContextVar("relay_opt_interpreter_end")
 
@@ -64,7 +66,7 @@ def _translate(value: Any) -> Any:
     if isinstance(value, ModuleType):
         return _Module(value)
     if isinstance(value, BuiltinFunctionType) and value.__self__ in (math, cmath):
-        return _without_domain_errors(value)
+        return arithmetic.FUNCTIONS.get(value) or _without_domain_errors(value)
     return _interpreted(value) if is_jitted(value) else value
 
 
@@ -87,8 +89,9 @@ def _interpreted(kernel: Any) -> Callable[..., Any]:
     def function() -> Callable[..., Any]:
         used = _names(source.__code__) & source.__globals__.keys()
         names = {name: _translate(source.__globals__[name]) for name in used} | {"__builtins__": _BUILTINS}
-        cells = tuple(CellType(_translate(cell.cell_contents)) for cell in source.__closure__ or ())
-        return FunctionType(_translate(source.__code__), names, None, _translate(source.__defaults__), cells)
+        cells = (_translate(cell.cell_contents) for cell in source.__closure__ or ())
+        names |= zip(source.__code__.co_freevars, cells, strict=True)
+        return FunctionType(_translate(arithmetic.code_of(source)), names, None, _translate(source.__defaults__))
 
     def call(*args: Any, **keywords: Any) -> Any:
         _check_time()
@@ -137,9 +140,15 @@ def _range(*args: int) -> range:
 
 
 _SCALARS: dict[type, Any] = {float: np.float64, complex: np.complex128}
-_BUILTINS = vars(builtins) | {
-    "float": np.float64,
-    "complex": np.complex128,
-    "isinstance": lambda value, kind: isinstance(_translate(value), kind),  # the quotient of two ints is Python's float
-    "range": _range,
-}
+_BUILTINS = (
+    vars(builtins)
+    | arithmetic.OPERATORS
+    | {
+        "float": np.float64,
+        "complex": np.complex128,
+        "isinstance": lambda value, kind: isinstance(
+            _translate(value), kind
+        ),  # the quotient of two ints is Python's float
+        "range": _range,
+    }
+)

@@ -9,6 +9,7 @@ import numpy as np
 
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel, rice
+from relay_opt.kernels.scalars import square
 
 SIGNAL, SIGNAL_SLOPE, NOISE, NOISE_SLOPE = range(4)
 MISS, DENSITY, TOWARD, SQUARE = range(4)
@@ -20,7 +21,7 @@ def normals(rng: np.random.Generator, rows: int, columns: int) -> RealArray:
     return rng.standard_normal((rows, columns))
 
 
-@kernel(fastmath={"contract"})
+@kernel
 def place(
     white: ComplexArray, mix: ComplexArray, centre: ComplexArray, step: ComplexArray, along: ComplexArray
 ) -> ComplexArray:
@@ -38,7 +39,7 @@ def place(
     return gains
 
 
-@kernel(fastmath={"contract"})
+@kernel
 def sums(gains: ComplexArray, steps: ComplexArray, noise: RealArray, z: ComplexArray) -> ComplexArray:
     """The signal, the relay noise and their slopes along each line. One hop's `steps` are all 0."""
     out = np.zeros((4, gains.shape[2]), np.complex128)
@@ -71,7 +72,7 @@ def likelihood_ratios(
     for k in range(len(out)):
         constant = ((lines[NOISE, k].real + rest[k]) / s + s) / 2 - (turn * lines[SIGNAL, k]).real
         pull = theta / 2 * (lines[NOISE_SLOPE, k] * (1 / s) - (turn * lines[SIGNAL_SLOPE, k]).conjugate())
-        out[k] = math.exp(min(log_bound - theta * constant - _square(pull) / room + log_room, 300.0))
+        out[k] = math.exp(min(log_bound - theta * constant - square(pull) / room + log_room, 300.0))
     return out
 
 
@@ -85,8 +86,8 @@ def misses(lines: ComplexArray, noise_curve: float, floors: RealArray, with_dens
     out = np.zeros((4 if with_density else 1, len(floors)), np.complex128)
     for k in range(len(floors)):
         signal, noise, noise_slope = lines[SIGNAL, k], lines[NOISE, k].real, lines[NOISE_SLOPE, k]
-        steep, overlap = _square(lines[SIGNAL_SLOPE, k]), signal * lines[SIGNAL_SLOPE, k].conjugate()
-        curve, slope, at_zero = steep - noise_curve, overlap - noise_slope, _square(signal) - noise
+        steep, overlap = square(lines[SIGNAL_SLOPE, k]), signal * lines[SIGNAL_SLOPE, k].conjugate()
+        curve, slope, at_zero = steep - noise_curve, overlap - noise_slope, square(signal) - noise
         # |slope|² − curve·(at_zero − floor), without the two large terms that cancel in it
         discriminant = (
             steep * noise + noise_curve * at_zero + (noise_slope.conjugate() * (noise_slope - 2 * overlap)).real
@@ -95,7 +96,7 @@ def misses(lines: ComplexArray, noise_curve: float, floors: RealArray, with_dens
         if not discriminant > 0:
             out[MISS, k] = at_zero <= floors[k]
             continue
-        root, size = math.sqrt(discriminant), math.sqrt(_square(slope))
+        root, size = math.sqrt(discriminant), math.sqrt(square(slope))
         if not 1e-150 < size < 1e150:
             size = abs(slope)
         flatness, side = 1 / max(abs(curve), 1e-60 * root), 1.0 if curve >= 0 else -1.0
@@ -108,8 +109,3 @@ def misses(lines: ComplexArray, noise_curve: float, floors: RealArray, with_dens
             out[TOWARD, k] = slope * (-side * (gap + b * loose) / max(size, 1e-300))
             out[SQUARE, k] = gap * gap + 2 * a * b * loose
     return out
-
-
-@kernel(inline="always")
-def _square(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag

@@ -92,6 +92,8 @@ class Method:
         solve: Designs for a scaled network. On one link it follows the verdict of `compiled`, if there is one.
         solve_link: Does the same for a system that `is_one_link`, without the time that scaling it takes in Python.
         highest: Searches for the highest targets directly, so that max-snr need not design at each.
+        max_relays_with_direct_path: The limit of the conic solver. A larger request is not refused, since a path's gain
+            may be 0 in one frame and not in the next. What the direct solver leaves open is then `no_beamformer`.
         max_relays_in_networks: The limit with several sources or receivers.
         max_relays_with_one_exact_hop: The limit with a covariance, if it is above the usual one and the system
             `is_one_link`.
@@ -109,8 +111,8 @@ class Method:
     highest: Callable[[System, float, Options], Reach | None] | None = None
     max_relays: int = limits.MAX_RELAYS
     max_relays_with_covariances: int = 16
-    max_relays_with_direct_path: int = 64  # these two keep a conic program to a few seconds
-    max_relays_in_networks: int = 16
+    max_relays_with_direct_path: int = 64
+    max_relays_in_networks: int = 16  # keeps a conic program to a few seconds
     max_relays_in_networks_with_covariances: int = 16
     max_relays_with_one_exact_hop: int = 0
     max_surface_elements: int = 0
@@ -160,8 +162,6 @@ class Method:
         if system.correlated:
             hint = f" ({self.max_relays_with_one_exact_hop} on one link whose g is exact)"
             cases.append((self.max_relays_with_covariances, " with correlated errors" + hint * bool(larger)))
-        if system.has_direct_path:
-            cases.append((self.max_relays_with_direct_path, " with a direct path"))
         if not system.single_link:
             self._admit_nodes(system)
             cases.append((self.max_relays_in_networks, " with several sources or receivers"))

@@ -15,6 +15,7 @@ from relay_opt.inputs.values import ComplexArray, RealArray
 
 Fields = dict[str, Any]
 
+CHANNELS_OF = {"sources": ("f",), "receivers": ("g", "direct")}
 ALTERNATIVES = (("f_error_var", "f_error_cov"), ("g_error_var", "g_error_cov"), ("snr_target_db", "snr_target"))
 
 
@@ -50,6 +51,13 @@ class Receiver:
     g_ageing: Any = None
     direct_ageing: Any = None
     snr_margin_db: float | None = None
+
+
+def fields_of(given: Any) -> list[Fields]:
+    """Each source's or receiver's fields, unchecked and in a new mapping. Empty for what is no list of objects."""
+    items = given if isinstance(given, list | tuple) else [given]
+    each = [vars(item) if dataclasses.is_dataclass(item) else item for item in items]
+    return [dict(item) for item in each] if all(isinstance(item, Mapping) for item in each) else []
 
 
 def read_list(given: Any, field: str, kind: type[Any], most: int) -> list[Fields]:

@@ -28,10 +28,11 @@ def sinr(
     heard = []
     for at, (first_hop, power) in enumerate(zip(f, source_powers, strict=True)):
         gain = (first_hop * through).sum(axis=-1)
-        heard.append(power * _square(gain if direct is None else gain + direct[..., at]))
+        heard.append(power * square(gain if direct is None else gain + direct[..., at]))
     signal = heard.pop(wanted)
-    return signal / sum(heard, _square(through) @ relay_noise_var + receiver_noise_var)
+    return signal / sum(heard, square(through) @ relay_noise_var + receiver_noise_var)
 
 
-def _square(gains: ComplexArray) -> RealArray:
+def square(gains: ComplexArray | RealArray) -> RealArray:
+    """|gains|²."""
     return np.square(gains.real) + np.square(gains.imag)

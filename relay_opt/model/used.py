@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import itertools
 import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -12,13 +13,12 @@ from numpy.typing import NDArray
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import bands, values
 from relay_opt.inputs.unwrapping import as_array, has_parts
-from relay_opt.model.nodes import Fields, within
+from relay_opt.model.nodes import CHANNELS_OF, Fields, fields_of, within
 from relay_opt.model.system import System
 
 FIELD = "used_subcarriers"
-_CHANNELS = ("f", "g", "direct")
+_CHANNELS = tuple(name for names in CHANNELS_OF.values() for name in names)
 _BY_SUBCARRIER = (*_CHANNELS, *(f"{name}_error_var" for name in _CHANNELS))
-_NODES = ("sources", "receivers")
 
 
 def indices(value: Any, subcarriers: int | None) -> tuple[int, ...]:
@@ -30,7 +30,8 @@ def indices(value: Any, subcarriers: int | None) -> tuple[int, ...]:
         ends = [(int(span[1]), int(span[2] or span[1])) for span in spans if span]
         if len(ends) < len(spans) or any(first > last for first, last in ends):
             raise InvalidInput(FIELD, "must be indices or rising ranges of them, counting from 0, such as 6-31,33-58")
-        value = [at for first, last in ends for at in (*range(first, min(last, subcarriers)), last)]
+        each = (at for first, last in ends for at in (*range(first, min(last, subcarriers)), last))
+        value = list(itertools.islice(each, subcarriers + 1))  # any more must repeat, or be out of range
     items = [value] if isinstance(value, int | float | np.number) else values.listed(value, FIELD)
     if any(isinstance(item, bool | np.bool_) for item in items):
         raise InvalidInput(FIELD, "must hold indices, not a mask; use np.flatnonzero")
@@ -51,12 +52,12 @@ def read(top: Fields, read_band: Callable[[Fields], System]) -> System:
     """The system of the used rows. `top` keeps the other rows as they came, for a copy that uses them."""
     count = top["subcarriers"]
     used = top[FIELD] = indices(top[FIELD], count)
-    given = {kind: _nodes(top, kind) for kind in _NODES}
+    given = {kind: fields_of(top[kind]) for kind in CHANNELS_OF}  # the band's reader refuses what is no list of objects
     relays = _relays((given["sources"] or [top])[0].get("f"), count, used)
     widths: dict[str, int | None] = {"f_error_var": relays, "g_error_var": relays}
     widths["direct_error_var"] = len(given["sources"]) or 1
     narrow = _narrowed(top, count, used, widths)
-    narrow |= {"subcarriers": len(used), FIELD: None} | {kind: [] for kind in _NODES if given[kind]}
+    narrow |= {"subcarriers": len(used), FIELD: None} | {kind: [] for kind in CHANNELS_OF if given[kind]}
     for kind, listed in given.items():
         for at, own in enumerate(listed):
             with within(kind, at):
@@ -64,7 +65,7 @@ def read(top: Fields, read_band: Callable[[Fields], System]) -> System:
     try:
         system = read_band(narrow)
     except InvalidInput as error:
-        at = 2 if error.path and error.path[0] in _NODES else 0
+        at = 2 if error.path and error.path[0] in CHANNELS_OF else 0
         name, row = (*error.path[at:], None, None)[:2]
         own = given[str(error.path[0])][int(error.path[1])] if at and len(error.path) > 2 else top
         if name in _BY_SUBCARRIER and isinstance(row, int) and _length(own.get(name)) == count and row < len(used):
@@ -75,13 +76,6 @@ def read(top: Fields, read_band: Callable[[Fields], System]) -> System:
             narrow[kind] = tuple(map(lambda node, own: dataclasses.replace(node, **_kept(own)), narrow[kind], listed))
     top |= narrow | _kept(top) | {"subcarriers": count, FIELD: used}
     return system._replace(used=used, rows=count)
-
-
-def _nodes(top: Fields, kind: str) -> list[Fields]:
-    """Their fields. The band's reader refuses whatever is no list of objects."""
-    listed = top[kind] if isinstance(top[kind], list | tuple) else [top[kind]]
-    each = [vars(node) if dataclasses.is_dataclass(node) else node for node in listed]
-    return [dict(node) for node in each] if all(isinstance(node, Mapping) for node in each) else []
 
 
 def _kept(own: Fields) -> Fields:

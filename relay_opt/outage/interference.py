@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import chernoff
+from relay_opt.model.sinr import square
 from relay_opt.scaling import Link
 
 
@@ -95,13 +96,7 @@ class Interference:
     def at(self, g: ComplexArray, zeta: ComplexArray, kappa: float, s: float) -> tuple[RealArray, RealArray]:
         """For each draw, ‖h‖² and the interferers' part of 2s·q."""
         mean = self._through @ g.conj()
-        true = mean + np.sqrt(self._variances @ _square(g)) * zeta
+        true = mean + np.sqrt(self._variances @ square(g)) * zeta
         linear = mean + self._deviation[:, None] * zeta
-        stray = kappa * self._peaks @ _square(g - self.link.g[:, None])
-        return _square(true).sum(axis=0), _square(linear).sum(axis=0) + s * (
-            stray + self._random @ _square(zeta) / kappa
-        )
-
-
-def _square(values: ComplexArray) -> RealArray:
-    return values.real**2 + values.imag**2
+        stray = kappa * self._peaks @ square(g - self.link.g[:, None])
+        return square(true).sum(axis=0), square(linear).sum(axis=0) + s * (stray + self._random @ square(zeta) / kappa)

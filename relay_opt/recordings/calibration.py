@@ -9,11 +9,12 @@ from relay_opt import deadline
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import values
 from relay_opt.kernels.single_link import SOLVED
+from relay_opt.model.nodes import CHANNELS_OF
 from relay_opt.problem import Problem
 from relay_opt.recordings import request, results
 from relay_opt.recordings.fit import fit
 from relay_opt.recordings.frames import Frames, Pairs
-from relay_opt.recordings.recording import NODES, placed
+from relay_opt.recordings.recording import placed
 from relay_opt.recordings.request import Progress, Request
 from relay_opt.recordings.results import Calibration, frames_needed
 from relay_opt.recordings.tracker import default_step_db
@@ -43,7 +44,9 @@ def calibrate(*, workers: int | None = None, progress: Progress | None = None, *
         frames = Frames(asked._replace(link=Problem(**placed(link.given(), fitted))), workers, progress)
         margin_db = _Search(frames).least_margin_db()
     opening = f"Designs by {asked.options['method']} need a margin of {margin_db:g} dB on this recording."
-    nodes: dict[str, Any] = {kind: [{}] * len(listed) for kind in NODES if (listed := getattr(link, kind)) is not None}
+    nodes: dict[str, Any] = {
+        kind: [{}] * len(listed) for kind in CHANNELS_OF if (listed := getattr(link, kind)) is not None
+    }
     return Calibration(
         **results.summary(frames, opening),
         fields=placed(nodes, fitted) | {"snr_margin_db": margin_db},

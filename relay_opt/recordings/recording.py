@@ -1,6 +1,5 @@
 """A recording of the channels, cut into pairs of an old frame and the one that comes `delay` frames later."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -12,13 +11,13 @@ from relay_opt.inputs import limits, values
 from relay_opt.inputs.arrays import numbers
 from relay_opt.inputs.values import ComplexArray
 from relay_opt.model import used
+from relay_opt.model.nodes import CHANNELS_OF, fields_of
 from relay_opt.model.system import Path
 from relay_opt.recordings.timing import frame_numbers
 
 # By the path of the field. The axes are frames, any subcarriers, and relays, or for `direct` sources.
 Channels = dict[Path, ComplexArray]
 
-NODES = {"sources": ("f",), "receivers": ("g", "direct")}
 _AXES = ". Frames go along the first axis, and relays along the last"
 
 
@@ -59,7 +58,7 @@ class Recording(NamedTuple):
 def placed(fields: Mapping[str, Any], changes: Mapping[Path, Any]) -> dict[str, Any]:
     """`fields`, with each of `changes` put at its path."""
     changed = dict(fields)
-    for kind in {str(path[0]) for path in changes} & NODES.keys():
+    for kind in {str(path[0]) for path in changes} & CHANNELS_OF.keys():
         changed[kind] = listed(fields[kind], kind)
     for path, value in changes.items():
         (changed[str(path[0])][path[1]] if len(path) > 1 else changed)[str(path[-1])] = value
@@ -68,17 +67,15 @@ def placed(fields: Mapping[str, Any], changes: Mapping[Path, Any]) -> dict[str, 
 
 def listed(nodes: Any, kind: str) -> list[dict[str, Any]]:
     """Each source's or receiver's fields, in a new mapping."""
-    each = nodes if isinstance(nodes, list | tuple) else [nodes]
-    each = [vars(node) if dataclasses.is_dataclass(node) else node for node in each]
-    if not each or not all(isinstance(node, Mapping) for node in each):
-        raise InvalidInput(kind, f"must be a list of objects, each with a recording of {NODES[kind][0]}")
-    return [dict(node) for node in each]
+    if not (each := fields_of(nodes)):
+        raise InvalidInput(kind, f"must be a list of objects, each with a recording of {CHANNELS_OF[kind][0]}")
+    return each
 
 
 def given_channels(fields: Mapping[str, Any]) -> dict[Path, Any]:
     """Each channel in a request, as it was given: all of f first, and None for one that is needed and missing."""
     given: dict[Path, Any] = {}
-    for kind, names in NODES.items():
+    for kind, names in CHANNELS_OF.items():
         nodes: dict[Path, Mapping[str, Any]] = {(): fields}
         if fields.get(kind) is not None:
             for name in filter(lambda name: fields.get(name) is not None, names):

@@ -9,6 +9,7 @@ import numpy as np
 from relay_opt.calls import pipeline
 from relay_opt.errors import InvalidInput
 from relay_opt.inputs import alignment, values
+from relay_opt.model.nodes import CHANNELS_OF
 from relay_opt.problem import Problem, field_names
 from relay_opt.recordings import recording
 from relay_opt.recordings.recording import Recording
@@ -58,7 +59,7 @@ def read(given: Mapping[str, Any]) -> Request:
             raise InvalidInput(name, cause)
     fields |= alignment.aligned(fields, 1 + ("subcarriers" in fields))
     frames = recording.read(fields)
-    for kind, names in recording.NODES.items():
+    for kind, names in CHANNELS_OF.items():
         for at, own in enumerate(recording.listed(fields[kind], kind) if kind in fields else [{}]):
             place = (kind, at) if kind in fields else ()
             if own.get(name := f"{names[0]}_error_cov") is not None:

@@ -13,10 +13,11 @@ from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels.single_link import SOLVED
 from relay_opt.methods import advice
 from relay_opt.model.grid import INDEX_OF
+from relay_opt.model.nodes import CHANNELS_OF
 from relay_opt.problem import Problem
 from relay_opt.recordings import interval
 from relay_opt.recordings.frames import Frames
-from relay_opt.recordings.recording import NODES, listed, placed
+from relay_opt.recordings.recording import listed, placed
 from relay_opt.result import Outage
 
 TO_SERVE_MORE = "lower the SNR target, shorten the delay, or raise source_power, max_outage or any limit on the relays"
@@ -78,7 +79,7 @@ def merged(request: Mapping[str, Any], fields: dict[str, Any]) -> dict[str, Any]
     """`request` with `fields`, whose sources and receivers add to its own."""
     nodes = {
         kind: [own | found for own, found in zip(listed(request[kind], kind), fields[kind], strict=True)]
-        for kind in fields.keys() & NODES
+        for kind in fields.keys() & CHANNELS_OF
     }
     return dict(request) | fields | nodes
 

@@ -1,11 +1,14 @@
 """Frame after frame: `previous_w`, `used_subcarriers`, and a channel that leaves no design."""
 
+import tracemalloc
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import relay_opt
 from relay_opt import InvalidInput, Problem, design
+from relay_opt.model import used as used_rows
 from tests.relay_opt import drifting_model, hardware_model, network_model
 from tests.relay_opt.signal_model import gaussian, rayleigh
 
@@ -100,6 +103,16 @@ def test_rows_that_are_not_used_may_hold_anything(used, spelling):
     assert refusal.value.path[:3] == ("sources", 0, "f")
 
 
+def test_repeated_ranges_are_refused_before_they_are_written_out():
+    text = ",".join(["0-4095"] * 1000)
+    tracemalloc.start()
+    with pytest.raises(InvalidInput, match="only once"):
+        used_rows.indices(text, 4096)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1000 * 4096  # less than a byte for each index named
+
+
 @pytest.mark.parametrize("used", [[], [0, 0], [6], [-1], "3-1", "1;2", "0-9", [True] * 6, [0.5]])
 def test_bad_used_subcarriers_are_refused_by_name(used):
     with pytest.raises(InvalidInput, match=r"^used_subcarriers"):
@@ -127,6 +140,13 @@ def test_a_channel_that_overloads_a_relay_is_a_status(hardware):
     if "subcarriers" not in hardware:
         many = relay_opt.design_many(**fields | {"f": np.array([[0.5, 1], [3, 1]], complex), "g": [1, 1]})
         assert many.status.tolist() == ["solved", "infeasible"]
+
+
+@pytest.mark.parametrize("method", ["m4", "b2", "nr"])
+def test_the_gain_of_a_direct_path_does_not_decide_how_many_relays_are_taken(method):
+    frames = [rayleigh(0, 100, 0.002, direct=gain) for gain in (0, 0.1, 0.2j)]
+    powers = [design(frame, method).power for frame in frames]
+    assert powers[0] > powers[1] > powers[2] > 0
 
 
 def test_replace_keeps_the_labels():

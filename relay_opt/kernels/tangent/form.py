@@ -22,7 +22,7 @@ def assemble(
     count, columns = others.shape
     errors = 2 * columns + count
     form, slope = np.zeros((errors, errors), np.complex128), np.zeros(errors, np.complex128)
-    nominal, size, spread, shaken = -1.0, 1.0, 0.0, np.zeros(columns)
+    nominal, size, spread, shake, shaken = -1.0, 1.0, 0.0, 0.0, np.zeros(columns)
     for i in range(columns):
         g, power, signal = link[G, i], u[i].real * u[i].real + u[i].imag * u[i].imag, u[i] * f[i]
         leak, via_f, via_g, at = (
@@ -41,6 +41,7 @@ def assemble(
         slope[i], slope[at] = -via_f * g * u[i], via_g * (leak * g - signal.conjugate())
         for j in range(count):
             shaken[i] = max(shaken[i], power * others_var[j, i] * link[G_VAR, i])
+        shake += shaken[i]
 
     heard = np.empty(columns + 1, np.complex128)  # interferer j's e is mean + heard·(the errors of g, its own ζ)
     for j in range(count):
@@ -59,7 +60,7 @@ def assemble(
         nominal -= mean.real * mean.real + mean.imag * mean.imag
         size, spread = size + reach * (abs(mean) + ROUNDING * reach), spread + scatter * (scatter + reach)
 
-    r = math.sqrt(shaken.sum() / max(count, 1))  # 1/κ
+    r = math.sqrt(shake / max(count, 1))  # 1/κ
     for i in range(columns + count if r > 0 else 0):
         form[columns + i, columns + i] += shaken[i] / r if i < columns else r
     return nominal, form, slope, size, spread + count * r

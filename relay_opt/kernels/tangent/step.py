@@ -17,6 +17,7 @@ import numpy as np
 
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel, low_rank
+from relay_opt.kernels.low_rank import INNER
 from relay_opt.kernels.tangent.network import Shape
 
 _FLAT = 0.9  # as in `single`
@@ -100,12 +101,16 @@ def _lagrangian(
             signs[first + j] = -1.0 if j == 1 or j == 3 or j == 4 else 1.0
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel(**INNER)
 def _dot(left: RealArray, right: RealArray, count: int) -> float:
-    total = 0.0
-    for i in range(count):
-        total += left[i] * right[i]
-    return total
+    """In four sums that do not wait for each other. `fastmath` would make the digits depend on the processor."""
+    first = second = third = fourth = 0.0
+    for i in range(0, count - 3, 4):
+        first, second = first + left[i] * right[i], second + left[i + 1] * right[i + 1]
+        third, fourth = third + left[i + 2] * right[i + 2], fourth + left[i + 3] * right[i + 3]
+    for i in range(count - count % 4, count):
+        first += left[i] * right[i]
+    return (first + third) + (second + fourth)
 
 
 @kernel

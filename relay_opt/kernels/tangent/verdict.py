@@ -8,10 +8,11 @@ from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel, rice, units
 from relay_opt.kernels import link as links
 from relay_opt.kernels.link import INSIDE, ROUNDING, Answer, Link, Scaled, Task
+from relay_opt.kernels.scalars import square, turn_of
 from relay_opt.kernels.single_link import INFEASIBLE, NOT_FOUND, OPEN, SOLVED, Found
 from relay_opt.kernels.tangent import plain
 from relay_opt.kernels.tangent.receiver import amplitude, angles, continuous, discrete
-from relay_opt.kernels.tangent.receiver.amplitude import Model, Receiver, copy, square, turn_of
+from relay_opt.kernels.tangent.receiver.amplitude import Model, Receiver, copy
 from relay_opt.kernels.tangent.receiver.moduli import Aim
 from relay_opt.kernels.tangent.transform import F_VAR, G_VAR, NOISE, G
 

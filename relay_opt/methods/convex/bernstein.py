@@ -28,7 +28,6 @@ B2 = Convex("b2", bernstein, _bernstein_outage, max_conic_relays=40).method(
     summary="The paper's Bernstein-type bound, on the SNR without the errors' cubic and quartic terms.",
     choose_when="You want the least conservative published method. tangent needs less power, and has a proof.",
     max_relays_with_covariances=12,
-    max_relays_with_direct_path=40,
     max_relays_in_networks=8,
     max_relays_in_networks_with_covariances=8,
     max_sources=4,

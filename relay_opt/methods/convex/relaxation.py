@@ -53,6 +53,7 @@ class Convex:
 
     def method(self, **about: Any) -> Method:
         """The `Method` that solves in this way."""
+        about["max_relays_with_direct_path"] = self.max_conic_relays
         return Method(name=self.name, solve=self, compiled=self.compiled, **about)
 
     def __call__(self, network: ScaledNetwork, options: Options) -> Outcome:

@@ -19,12 +19,12 @@ from relay_opt.metrics import Figures
 from relay_opt.model.grid import INDEX_OF
 from relay_opt.model.system import System
 from relay_opt.options import Options
+from relay_opt.problem import DB_A_RISE
 from relay_opt.result import Certificate
 from relay_opt.scaling import Link, ScaledNetwork, Start, scale
 from relay_opt.scaling.network import phases
 
 _TRIES = 4
-_DB_A_RISE = 20 / math.log(10)
 _MOST_SEARCHED = 128  # relays with a covariance. Past that, or past a network's limit, only the kernel is quick enough
 
 
@@ -116,7 +116,7 @@ def _highest(system: System, budget: float, options: Options) -> Reach | None:
             return None
     guess_db = ceiling.guess_db(system, budget)
     network = scale(system.with_target(guess_db), start=start)
-    enough = (limits.SNR_RANGE_DB[1] - guess_db) / _DB_A_RISE
+    enough = (limits.SNR_RANGE_DB[1] - guess_db) / DB_A_RISE
     if system.grid is None:
         found = search.highest(network, budget / network.unit, enough, options.seed)
     else:
@@ -126,7 +126,7 @@ def _highest(system: System, budget: float, options: Options) -> Reach | None:
     if found is None:
         return None
     w = _weights(network, found.z)
-    return Reach(guess_db + found.rise * _DB_A_RISE, Start(w, _turned_gains(network, found, w), True), True)
+    return Reach(guess_db + found.rise * DB_A_RISE, Start(w, _turned_gains(network, found, w), True), True)
 
 
 def bound(link: Link, z: ComplexArray, gain: complex) -> float:

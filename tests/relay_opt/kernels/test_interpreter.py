@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import platform
 import subprocess
 import sys
 
@@ -17,6 +18,7 @@ from relay_opt.kernels import cache, first_use, interpreter
 from tests.support.requests import rayleigh
 from tests.support.server import clean_environment
 
+SAME_DIGITS = platform.machine() in ("x86_64", "AMD64")  # elsewhere NumPy may fuse a multiplication with an addition
 EDGES = (0.0, -1.0, 2.5, 1e3, 1e308, math.inf, math.nan)
 ARITHMETIC = """
     from collections import namedtuple
@@ -34,6 +36,13 @@ ARITHMETIC = """
         reals = math.log(x), math.sqrt(x), math.exp(x), math.hypot(x, y), math.cos(x), math.log1p(x), math.erfc(x)
         complexes = cmath.log(complex(x)), cmath.exp(z), cmath.rect(1.0, x)
         return quotients, powers, reals, complexes, (like(z, y), like(z, z), like(z, 1 / 2), x < y, len(pair))
+"""
+ROUNDED = """
+    @kernel
+    def run(x, y):
+        z = np.full(2, complex(x, y))
+        z[0] /= complex(y, 0.3)
+        return z[0], z[1] / y, x / z[1], x**2, x**3, y**-5, math.hypot(x, y), cmath.log(z[1]), cmath.exp(z[1])
 """
 COUNTING = """
     @kernel
@@ -57,6 +66,14 @@ def test_arithmetic_at_its_edges_is_that_of_compiled_code(toys):
         compiled = sum(run(*case), ())
         assert list(map(type, ours)) == list(map(type, compiled))
         np.testing.assert_allclose(np.array(ours).view(float), np.array(compiled).view(float), 1e-14, err_msg=str(case))
+
+
+def test_divisions_powers_and_logarithms_round_as_in_compiled_code(toys):
+    run, cases = toys.write(ROUNDED), np.random.default_rng(0).normal(size=(300, 2)).tolist()
+    with first_use.interpreting(60), cache.loading_only():
+        interpreted = [run(x, y) for x, y in cases]
+    assert not run.signatures
+    assert interpreted == [run(x, y) for x, y in cases]
 
 
 def test_a_long_call_is_undone_compiled_and_announced(toys, caplog):
@@ -119,17 +136,12 @@ VARIANTS = (
 )
 
 
-def numbers(answer):
-    certificate, outage = answer.get("certificate") or {}, answer.get("outage") or {}
-    found = answer["power"], answer["nominal_snr_db"], certificate.get("outage_upper_bound"), outage.get("estimate")
-    return [number for number in found if number is not None]
-
-
 def test_every_solver_gives_the_same_answers_interpreted(tmp_path):
     requests = [PROBLEM | {"method": method} for method in relay_opt.METHODS]
     requests += [PROBLEM | {"method": method} | each for method in ("m4", "b2", "tangent") for each in VARIANTS]
     requests += [
         PROBLEM | PAIRS | {"method": "tangent"},
+        PROBLEM | {"phase_bits": 2, "relay_gains": [0, 0.1, 0.3, 1], "snr_target_db": 6},
         rayleigh(3, method="exact", snr_target_db=6, f_error_var=0.05),
     ]
     cold = clean_environment() | {"NUMBA_CACHE_DIR": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
@@ -139,6 +151,7 @@ def test_every_solver_gives_the_same_answers_interpreted(tmp_path):
     answers = json.loads(done.stdout)
     for request, ours in zip(requests, answers, strict=True):
         compiled = jobs.design(request)
-        assert (ours["status"], ours["guarantee"]) == (compiled["status"], compiled["guarantee"]), request
-        assert numbers(ours) == pytest.approx(numbers(compiled), rel=1e-6), request
+        assert (ours["status"], ours["power"]) == (compiled["status"], pytest.approx(compiled["power"])), request
+        if SAME_DIGITS:
+            assert ours | {"solve_seconds": 0} == compiled | {"solve_seconds": 0}, request
     assert sum(answer["status"] == "solved" for answer in answers) > 20

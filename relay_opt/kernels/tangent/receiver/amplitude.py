@@ -14,6 +14,7 @@ import numpy as np
 
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel
+from relay_opt.kernels.scalars import square, turn_of
 from relay_opt.kernels.tangent import proof, transform
 from relay_opt.kernels.tangent.transform import F_VAR, G_VAR, NOISE, NORMLIKE, QUADRATIC, G
 
@@ -45,18 +46,6 @@ class Model(NamedTuple):
 
 # The best receiver gain, times the root of the noise; and how far above 1 m must be, for the proof to agree.
 GAIN, DOUBT = range(2)
-
-
-@kernel(inline="always")
-def square(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
-
-
-@kernel(inline="always")
-def turn_of(value: complex) -> complex:
-    """What turns `value` real and positive."""
-    size = math.sqrt(square(value))
-    return complex(value.real / size, -value.imag / size) if size > 0 else 1 + 0j
 
 
 @kernel(_nrt=False)

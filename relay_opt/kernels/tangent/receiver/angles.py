@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel
-from relay_opt.kernels.tangent.receiver.amplitude import square, turn_of
+from relay_opt.kernels.scalars import square, turn_of
 
 _SPACING = 0.06  # between the angles that are tried. Half of it costs 0.004 dB
 _FINE = 16  # with more phases than this, the best angle is all but as good as the second

@@ -12,8 +12,9 @@ import numpy as np
 
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel
+from relay_opt.kernels.scalars import square
 from relay_opt.kernels.tangent.receiver import angles
-from relay_opt.kernels.tangent.receiver.amplitude import Model, copy, square, sums
+from relay_opt.kernels.tangent.receiver.amplitude import Model, copy, sums
 from relay_opt.kernels.tangent.receiver.moduli import Aim
 
 _OPTIONS, _ALL_OPTIONS = 8, 96  # values that are tried for each relay, or more if that makes no more than this in all

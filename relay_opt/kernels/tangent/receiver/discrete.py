@@ -10,8 +10,9 @@ import numpy as np
 
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel
+from relay_opt.kernels.scalars import square, turn_of
 from relay_opt.kernels.tangent.receiver import amplitude, angles, beam, moduli
-from relay_opt.kernels.tangent.receiver.amplitude import DOUBT, Model, Receiver, copy, square, sums, turn_of
+from relay_opt.kernels.tangent.receiver.amplitude import DOUBT, Model, Receiver, copy, sums
 from relay_opt.kernels.tangent.receiver.beam import Prices, beats, cost_of
 from relay_opt.kernels.tangent.receiver.continuous import STEADY
 from relay_opt.kernels.tangent.receiver.moduli import Aim

@@ -11,7 +11,8 @@ import numpy as np
 
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel
-from relay_opt.kernels.tangent.receiver.amplitude import Model, square, sums, turn_of, value
+from relay_opt.kernels.scalars import square, turn_of
+from relay_opt.kernels.tangent.receiver.amplitude import Model, sums, value
 
 _SETTLED = 3e-7  # the relative change in the power or in m
 
