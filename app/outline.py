@@ -16,7 +16,8 @@ _NAME_BEFORE_LIST = re.compile(rb'"(\w{1,64})"\s*:\s*\[\Z')
 
 def deeper_than(text: bytes, levels: int) -> bool:
     """Whether lists and objects are nested more than `levels` deep."""
-    if text.count(b"[") + text.count(b"{") <= levels:
+    opened = text.count(b"[") + text.count(b"{")
+    if opened <= levels or opened - text.count(b"],[") - text.count(b"], [") <= levels:  # those go no deeper
         return False
     return any(depths.max(initial=0) > levels for _, _, depths in _punctuation(text))
 

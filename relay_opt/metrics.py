@@ -7,8 +7,6 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol, TypeVar, cast
 
-import numpy as np
-
 from relay_opt.errors import SolverError
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.model import grid
@@ -73,8 +71,7 @@ def of_design(
             return fields
         return fields | with_unused(system, dict.fromkeys(_listed(system), (Reception(*own),)))
     snrs_db = [to_db(snr) if snr else None for snr in snrs]
-    shortfalls = -np.reshape(snrs, (len(system.goals), -1)) / [[goal.target] for goal in system.goals]
-    weakest = _worst(system, snrs_db, shortfalls)
+    weakest = _worst(system, snrs_db, snrs, [-goal.target for goal in system.goals])
     riskiest = worst_off(system, certificates or [None] * len(snrs), [each.outage_upper_bound for each in certificates])
     listed = {name: tuple(map(Reception, weakest.by[name], riskiest.by[name])) for name in weakest.by}
     return fields | {"nominal_snr_db": weakest.overall, "certificate": riskiest.overall} | with_unused(system, listed)
@@ -111,20 +108,23 @@ class Worst(NamedTuple):
 
 def worst_off(system: Links, items: Sequence[_Item], outages: Sequence[float]) -> Worst:
     """Of one item a link, those whose outage is highest against its `max_outage`, or outright if any has none."""
-    allowed = np.array([[goal.max_outage or 0.0] for goal in system.goals])
-    shares = np.reshape(outages or [0.0] * len(items), (len(allowed), -1)) / (allowed if allowed.all() else 1)
-    return _worst(system, items, shares)
+    allowed = [goal.max_outage or 0.0 for goal in system.goals]
+    return _worst(system, items, outages or [0.0] * len(items), allowed if all(allowed) else [1.0] * len(allowed))
 
 
-def _worst(system: Links, items: Sequence[_Item], badness: RealArray) -> Worst:
-    """`badness` has a row a receiver, and a column a subcarrier."""
-    receivers, subcarriers = badness.shape
-    places = {
-        "receivers": np.arange(receivers) * subcarriers + badness.argmax(axis=1),
-        "subcarriers": badness.argmax(axis=0) * subcarriers + np.arange(subcarriers),
+def _worst(system: Links, items: Sequence[_Item], values: Sequence[float], divisors: Sequence[float]) -> Worst:
+    """The worst link has the highest value over its receiver's divisor."""
+    links, subcarriers = len(items), len(items) // len(divisors)
+    badness = [value / divisors[at // subcarriers] for at, value in enumerate(values)]
+
+    def among(*places: int) -> _Item:
+        return items[max(range(*places), key=badness.__getitem__)]
+
+    groups = {
+        "receivers": (among(first, first + subcarriers) for first in range(0, links, subcarriers)),
+        "subcarriers": (among(first, links, subcarriers) for first in range(subcarriers)),
     }
-    by = {name: tuple(items[at] for at in places[name].tolist()) for name in _listed(system)}
-    return Worst(items[int(badness.argmax())], by)
+    return Worst(among(links), {name: tuple(groups[name]) for name in _listed(system)})
 
 
 def _has_lists(system: Links) -> bool:

@@ -12,6 +12,7 @@ from relay_opt.errors import InvalidInput
 from relay_opt.inputs import bands, covariance, limits, values
 from relay_opt.inputs.covariance import HopError
 from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.model import records
 
 Fields = dict[str, Any]
 
@@ -19,6 +20,7 @@ CHANNELS_OF = {"sources": ("f",), "receivers": ("g", "direct")}
 ALTERNATIVES = (("f_error_var", "f_error_cov"), ("g_error_var", "g_error_cov"), ("snr_target_db", "snr_target"))
 
 
+@records.quick
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Source:
     """One of several sources. A field left out takes the network's value."""
@@ -30,6 +32,7 @@ class Source:
     f_ageing: Any = None
 
 
+@records.quick
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Receiver:
     """One of several receivers. A field left out takes the network's value.
@@ -68,10 +71,10 @@ def read_list(given: Any, field: str, kind: type[Any], most: int) -> list[Fields
     if not 0 < len(items) <= most:
         cause = f"has {len(items)} entries, past the limit of {most}" if items else f"needs at least one {field[:-1]}"
         raise InvalidInput(field, cause)
-    names, read = [item.name for item in dataclasses.fields(kind)], []
+    names, read = kind.__dataclass_fields__, []
     for at, item in enumerate(items):
         if not isinstance(item, kind | Mapping):
-            raise InvalidInput((field, at), f"must be an object with {names[0]}")
+            raise InvalidInput((field, at), f"must be an object with {next(iter(names))}")
         own = item if isinstance(item, Mapping) else vars(item)
         try:
             values.known_fields(own, names)

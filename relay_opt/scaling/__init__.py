@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from relay_opt.errors import InvalidInput
 from relay_opt.inputs import limits
 from relay_opt.inputs.covariance import HopError
 from relay_opt.inputs.values import ComplexArray, RealArray
-from relay_opt.kernels import units
+from relay_opt.kernels import shared_units, units
 from relay_opt.kernels.units import WIDEST_RATIO
 from relay_opt.model.system import System
 from relay_opt.scaling.network import Link, ScaledNetwork, Start, diagonal_root, phases, square
@@ -45,7 +46,7 @@ def scale(system: System, among: NDArray[np.bool_] | None = None, start: Start |
         rows = rows if len(active) == relays else np.ascontiguousarray(rows[:, active])
         links = [Link(rows[0], rows[1], rows[2], rows[3], rows[4], system.goals[0].max_outage or math.nan)]
     else:
-        links = [link for at in range(len(system.goals)) for link in _links(system, at, active, to_weights)]
+        links = list(_links(system, active, to_weights))
     network = ScaledNetwork(system, links, active, len(links[0].f), caps, unit, to_weights, start)
     if not len(active):
         return network
@@ -84,55 +85,48 @@ def _common_units(system: System, among: NDArray[np.bool_] | None) -> tuple[Comp
     heard, each = [hop.mean_power for hop in system.first_hops], []
     for at, hop in enumerate(system.second_hops):
         unwanted = sum(heard[: hop.source] + heard[hop.source + 1 :], system.relay_noise_var.copy())
-        each.append(_normalise(system, at, _read_only(unwanted), among)[1:3])
-    reached = [unit for factors, unit in each if factors.any()] or [each[0][1]]
+        each.append(_normalise(system, at, _read_only(unwanted), among)[1:])
+    reached = [unit for _, unit, reaching in each if reaching] or [each[0][1]]
     if max(reached) > WIDEST_RATIO * min(reached):
         raise OutOfRange("receivers", f"has one that needs over {WIDEST_RATIO:g} times the power of another")
     to_weights = np.zeros(system.relays, complex)
-    for factors, unit in reversed(each):
-        to_weights = np.where(factors != 0, factors * math.sqrt(max(reached) / unit), to_weights)
+    for factors, unit, reaching in each:
+        np.copyto(to_weights, factors * math.sqrt(max(reached) / unit), where=to_weights == 0)
+        if reaching == system.relays:
+            break
     first = system.second_hops[0]
     return to_weights * (1 if first.direct is None else phases(first.direct)[first.source]), max(reached)
 
 
-def _links(system: System, receiver: int, active: NDArray[np.intp], factors: ComplexArray) -> list[Link]:
-    """One receiver's links, in the shared units. The arrays' axes are subcarriers, any sources, and columns."""
-    hop, goal, sources = system.second_hops[receiver], system.goals[receiver], system.first_hops
-    count, has_direct_path = system.subcarriers or 1, system.has_direct_path
+def _links(system: System, active: NDArray[np.intp], factors: ComplexArray) -> Iterator[Link]:
+    """Each receiver's links, in the shared units."""
+    sources, count, has_direct_path = system.first_hops, system.subcarriers or 1, system.has_direct_path
 
-    def rows(array: Any) -> Any:
-        return array[None, active] if count == 1 else np.broadcast_to(array, (count, system.relays)).take(active, 1)
+    def stacked(arrays: list[Any]) -> Any:
+        """By node, subcarrier and active relay."""
+        whole = np.empty((len(arrays), count, system.relays), arrays[0].dtype)
+        for at, array in enumerate(arrays):
+            whole[at] = array
+        return whole if len(active) == system.relays else whole.take(active, 2)
 
-    forward, g_var = rows(hop.forward), rows(hop.error.variance)
-    gain = abs(forward) ** 2 + g_var
-    through = factors * phases(forward) * np.sqrt(gain / hop.noise)
-    g, g_var = np.where(gain > 0, abs(forward), 1) / np.sqrt(gain + (gain == 0)), g_var / (gain + (gain == 0))
-    noise = system.relay_noise_var[active] * abs(through) ** 2
-    f = (np.array([rows(source.f) for source in sources]) * through).swapaxes(0, 1)
-    f_var = (np.array([rows(source.error.variance) for source in sources]) * abs(through) ** 2).swapaxes(0, 1)
-    if has_direct_path:
-        f = _with_column(f, 0 if hop.direct is None else hop.direct / math.sqrt(hop.noise))
-        f_var = _with_column(f_var, 0 if hop.direct_var is None else hop.direct_var / hop.noise)
-        g, g_var, noise = _with_column(g, 1), _with_column(g_var, 0), _with_column(noise, 0)
-    wanted = np.arange(len(sources)) == hop.source
-    powers = np.array([source.power for source in sources]) / np.where(wanted, goal.target, 1)
-    f, f_var = f * np.sqrt(powers)[:, None], f_var * powers[:, None]
-    if has_direct_path and (abs(f[..., -1]) ** 2 + f_var[..., -1]).max() > WIDEST_RATIO:
-        cause = f"is over {WIDEST_RATIO:g} times as strong as the receiver's noise"
-        raise OutOfRange(system.place_of("direct", receiver), cause)
-    own = abs(f[:, hop.source]) if system.single_link and count == 1 else f[:, hop.source]
-    others, others_var = (f[:, ~wanted], f_var[:, ~wanted]) if len(sources) > 1 else ([None] * count,) * 2
-    outage, own_var = goal.max_outage or math.nan, f_var[:, hop.source]
-    return [
-        Link(own[at], g[at], own_var[at], g_var[at], noise[at], outage, receiver, others[at], others_var[at], at)
-        for at in range(count)
-    ]
-
-
-def _with_column(array: NDArray[Any], last: Any) -> NDArray[Any]:
-    wider = np.empty((*array.shape[:-1], array.shape[-1] + 1), array.dtype)
-    wider[..., :-1], wider[..., -1] = array, last
-    return wider
+    firsts = stacked([hop.f for hop in sources]), stacked([hop.error.variance for hop in sources])
+    noise, columns = system.relay_noise_var[active], len(active) + has_direct_path
+    for receiver, (hop, goal) in enumerate(zip(system.second_hops, system.goals, strict=True)):
+        second, root = (stacked([hop.forward])[0], stacked([hop.error.variance])[0]), math.sqrt(hop.noise)
+        powers = np.array([source.power for source in sources])
+        powers[hop.source] /= goal.target
+        f, f_var, rows = shared_units.convert(*firsts, *second, noise, factors / root, powers, columns)
+        if has_direct_path and hop.direct is not None and hop.direct_var is not None:
+            f[..., -1], f_var[..., -1] = hop.direct / root * np.sqrt(powers), hop.direct_var / hop.noise * powers
+            if (abs(f[..., -1]) ** 2 + f_var[..., -1]).max() > WIDEST_RATIO:
+                cause = f"is over {WIDEST_RATIO:g} times as strong as the receiver's noise"
+                raise OutOfRange(system.place_of("direct", receiver), cause)
+        own = abs(f[:, hop.source]) if system.single_link and count == 1 else f[:, hop.source]
+        unwanted = [at for at in range(len(sources)) if at != hop.source]
+        others, others_var = (f.take(unwanted, 1), f_var.take(unwanted, 1)) if unwanted else ([None] * count,) * 2
+        for at in range(count):
+            link = own[at], rows[at, 0], f_var[at, hop.source], rows[at, 1], rows[at, 2]
+            yield Link(*link, goal.max_outage or math.nan, receiver, others[at], others_var[at], at)
 
 
 def _with_correlation(network: ScaledNetwork, link: Link) -> Link:

@@ -187,7 +187,7 @@ class ScaledNetwork:
 
 def phases(gains: NDArray[Any]) -> ComplexArray:
     """exp(j arg(gains)), and 1 where a gain is 0."""
-    return np.exp(1j * np.angle(np.where(gains == 0, 1, gains)))
+    return np.sign(gains, dtype=complex) + (gains == 0)
 
 
 def diagonal_root(variance: RealArray) -> ComplexArray:

@@ -8,12 +8,14 @@ import numpy as np
 
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel
+from relay_opt.kernels.scalars import square
 from relay_opt.kernels.tangent import network, step
 from relay_opt.kernels.tangent.network import Shape
 from relay_opt.kernels.tangent.step import Rules
 
 _PENALTY = 1.5  # times a link's price. Above 2, the curvature of the constraints would block full steps
 _MOST_STALLS = 4  # each raises the prices' ceiling, by 1e16 in all
+_NEAR = 0.98  # the cosine between two sets of weights, above which they descend to the same optimum
 LOWEST_RISE = -30.0  # far below any target that may be asked for
 _ROUNDING = 1e-12  # of a safe Q. The proof allows for rounding, and with exact channels nothing else leaves it room
 
@@ -82,6 +84,15 @@ def _lack(slacks: RealArray, margins: RealArray, prices: RealArray) -> tuple[flo
     return total, owed
 
 
+@kernel(_nrt=False)
+def _is_near(z: ComplexArray, known: ComplexArray) -> bool:
+    """Whether they differ by little more than a common phase."""
+    overlap, sizes = 0j, 0.0
+    for i in range(len(known)):
+        overlap, sizes = overlap + z[i] * known[i].conjugate(), sizes + square(z[i]) + square(known[i])
+    return 2 * abs(overlap) > _NEAR * sizes
+
+
 def descent_by(measure: Callable[..., Shape]) -> Callable[..., Point]:
     """The descent, for `measure(links, z, gains, tolerance, rise)`. It runs compiled if that can, or as it stands."""
 
@@ -94,10 +105,12 @@ def descent_by(measure: Callable[..., Shape]) -> Callable[..., Point]:
         accuracy: float,
         most_steps: int,
         fresh: bool,
+        known: ComplexArray,
     ) -> Point:
         """The best point on the way to within about `accuracy` of a local optimum, or the last if none is safe.
 
         `prices` and `cap_prices` are those of `step.direction`. The first steps of a `fresh` start are cautious.
+        The descent ends once it is near the `known` optimum, unless that is empty.
         """
         count, raising, tolerance = len(start.gains), rules.raising, min(1e-3, max(accuracy, 1e-5))
         z, gains, rise, power = start.z, start.gains, start.rise, start.power
@@ -106,6 +119,8 @@ def descent_by(measure: Callable[..., Shape]) -> Callable[..., Point]:
         best, stalls, margins, aimed = point, 0, np.empty(count), np.empty(count)
         for number in range(most_steps):
             if raising and not (-best.cost < rules.enough and point.rise > LOWEST_RISE):
+                break
+            if number > 1 and _is_near(point.z, known):
                 break
             worth = 1.0 if raising else point.power
             for k in range(count):  # aim inside by what the last steps and the series' own error can cost

@@ -7,8 +7,9 @@ import numpy as np
 
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel
+from relay_opt.kernels.scalars import square
 from relay_opt.kernels.tangent import interference, transform
-from relay_opt.kernels.tangent.transform import F_VAR, G_VAR, NORMLIKE, G
+from relay_opt.kernels.tangent.transform import F_VAR, G_VAR, NOISE, NORMLIKE, G
 
 
 class Links(NamedTuple):
@@ -65,3 +66,21 @@ def measure(links: Links, z: ComplexArray, gains: ComplexArray, tolerance: float
             for i in range(columns):
                 rows[k, j, i] = others[k, j, i] * (weight * link[G, i])
     return Shape(quantiles, gives, gradients, curvatures, rows, leans)
+
+
+@kernel
+def matched_sizes(links: Links, z: ComplexArray) -> RealArray:
+    """The sizes of the receiver gains that bring all that is heard, but for the signal, to a power of 1."""
+    sizes = np.empty(len(links.f))
+    for k in range(len(sizes)):
+        unwanted = 1.0
+        for i in range(len(z)):
+            unwanted += links.rows[k, NOISE, i] * square(z[i])
+        for j in range(links.others.shape[1]):
+            heard = 0j
+            for i in range(len(z)):
+                heard += links.others[k, j, i] * links.rows[k, G, i] * z[i]
+                unwanted += links.others_var[k, j, i] * square(z[i])
+            unwanted += square(heard)
+        sizes[k] = 1 / math.sqrt(unwanted)
+    return sizes

@@ -10,7 +10,7 @@ from relay_opt.kernels.tangent import descent
 from relay_opt.kernels.tangent.descent import Point, slacks_of
 from relay_opt.kernels.tangent.step import Rules
 from relay_opt.kernels.tangent.transform import G
-from relay_opt.methods.tangent.descent import Descent, within
+from relay_opt.methods.tangent.descent import NONE_KNOWN, Descent, within
 from relay_opt.methods.tangent.model import Model, better_gains
 
 _ADDED = 6  # links a round
@@ -48,10 +48,11 @@ class BandDescent:
         self._active = np.zeros(0, np.intp)
         self._inner: Descent | None = None
 
-    def run(self, accuracy: float, most_steps: int, rival: float = math.inf) -> Point:
+    def run(self, accuracy: float, most_steps: int, rival: float = math.inf, known: ComplexArray = NONE_KNOWN) -> Point:
         """Descend on the active links, add the worst of the others, and repeat until none is worse.
 
-        More links only cost more, so the search gives up once the active ones cost as much as `rival`.
+        More links only cost more, so the search gives up once the active ones cost as much as `rival`. It has no use
+        for weights that are `known`.
         """
         raising, tolerance = self.rules.raising, min(1e-3, max(accuracy, 1e-5))
         # The active links aim a little higher, so that their nearest neighbours are served too.

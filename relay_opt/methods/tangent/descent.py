@@ -15,6 +15,7 @@ from relay_opt.scaling import ScaledNetwork
 
 # The compiled descent cannot watch the time limit, so it takes only networks whose steps cost fewer microseconds.
 _SHORT_STEP = 300
+NONE_KNOWN = np.zeros(0, complex)
 _watchful = np.errstate(invalid="ignore")(descent.descent_by(Model.shape))
 
 
@@ -61,10 +62,13 @@ class Descent:
         self.cap_prices = np.zeros(len(rules.radii))
         self.point = Point(z, gains, rise, power, math.inf, math.inf)
 
-    def run(self, accuracy: float, most_steps: int, rival: float = math.inf) -> Point:
-        """Descend until the cost is within about `accuracy` of a local optimum. `rival` matters only in a band."""
+    def run(self, accuracy: float, most_steps: int, rival: float = math.inf, known: ComplexArray = NONE_KNOWN) -> Point:
+        """Descend until the cost is within about `accuracy` of a local optimum, or the weights are near those `known`.
+
+        `rival` matters only in a band.
+        """
         deadline.check()
-        state = (self.point, self.rules, self.prices, self.cap_prices, accuracy, most_steps, self._fresh)
+        state = (self.point, self.rules, self.prices, self.cap_prices, accuracy, most_steps, self._fresh, known)
         short = self.model.step_cost < _SHORT_STEP
         self.point = descent.compiled(self.model.stacked, *state) if short else _watchful(self.model, *state)
         self._fresh = False

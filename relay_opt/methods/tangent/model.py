@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relay_opt import deadline
-from relay_opt.inputs.values import ComplexArray, RealArray
+from relay_opt.inputs.values import ComplexArray
 from relay_opt.kernels.tangent import tail
-from relay_opt.kernels.tangent.network import Links, Shape, measure
-from relay_opt.kernels.tangent.transform import NOISE, G
+from relay_opt.kernels.tangent.network import Links, Shape, matched_sizes, measure
+from relay_opt.kernels.tangent.transform import G
 from relay_opt.methods.tangent.spectrum import Spectrum
 from relay_opt.scaling import Link, ScaledNetwork
 
@@ -65,17 +65,9 @@ class Model:
         """What each receiver hears of its own source, if the estimates are exact."""
         return (self.stacked.f * self.stacked.rows[:, G]) @ z
 
-    def matched_sizes(self, z: ComplexArray) -> RealArray:
-        """The sizes of the receiver gains that bring all that is heard, but for the signal, to a power of 1."""
-        rows, _, others, others_var, *_ = self.stacked
-        unwanted = (rows[:, NOISE] + others_var.sum(axis=1)) @ abs(z) ** 2
-        if others.size:
-            unwanted += (abs((others * rows[:, None, G]) @ z) ** 2).sum(axis=1)
-        return (1 + unwanted) ** -0.5
-
     def matched_gains(self, z: ComplexArray) -> ComplexArray:
-        """Gains of those sizes, which turn each nominal signal real."""
-        return np.exp(-1j * np.angle(self.signals(z))) * self.matched_sizes(z)
+        """Gains of the `matched_sizes`, which turn each nominal signal real."""
+        return np.exp(-1j * np.angle(self.signals(z))) * matched_sizes(self.stacked, z)
 
 
 def better_gains(shape: Shape, z: ComplexArray, gains: ComplexArray) -> ComplexArray:
@@ -89,7 +81,7 @@ def better_gains(shape: Shape, z: ComplexArray, gains: ComplexArray) -> ComplexA
 def _correlated(link: Link, u: ComplexArray, outage: float) -> tuple[Any, ...]:
     """One link's entries of a `Shape`. The gradient is X's own, averaged over the errors that put X at its quantile."""
     deadline.check()
-    spectrum, (f_root, g_root), columns = Spectrum.of(link, u), link.roots(), len(u)
+    spectrum, (f_root, g_root), columns = Spectrum.of(link, u, with_vectors=True), link.roots(), len(u)
     eigenvalues, pulls = spectrum.eigenvalues, spectrum.pulls
     weights, nodes, loss, give = np.ones(1, complex), np.ones(1, complex), 0.0, 0.0
     if eigenvalues @ eigenvalues + pulls.sum() > tail.NO_SPREAD:

@@ -17,7 +17,7 @@ from relay_opt.kernels.tangent.descent import LOWEST_RISE, Point
 from relay_opt.kernels.tangent.step import Rules
 from relay_opt.methods import scaled_weights
 from relay_opt.methods.tangent import starts
-from relay_opt.methods.tangent.descent import highest_target, least_power
+from relay_opt.methods.tangent.descent import NONE_KNOWN, highest_target, least_power
 from relay_opt.methods.tangent.model import Model, better_gains
 from relay_opt.methods.tangent.spectrum import rows_of
 from relay_opt.methods.tangent.starts import AnyDescent
@@ -154,12 +154,13 @@ def _best_of_spread(model: Model, rules: Rules, seed: int, most_starts: int) -> 
             descent.run(GLANCE / 30 if rules.raising else GLANCE, 10)
         descents.sort(key=_standing)
         descents = descents if descents[count // 4 - 1].point.cost == math.inf else descents[: count // 4]
-    rival = math.inf
+    rival, known = math.inf, NONE_KNOWN
     for descent in descents:
-        point = descent.run(ROUGH / 10 if rules.raising else ROUGH, min(60, max(steps // count, 30)), rival)
+        point = descent.run(ROUGH / 10 if rules.raising else ROUGH, min(60, max(steps // count, 30)), rival, known)
         if -point.cost >= rules.enough:
             return point
-        rival = min(rival, point.cost)
+        if point.cost < rival:  # for the highest targets, optima that lie near each other can differ much
+            rival, known = point.cost, NONE_KNOWN if rules.raising else point.z[: model.network.relays]
     return finish(min(descents, key=_standing))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels.tangent import single
+from relay_opt.kernels.tangent.network import matched_sizes
 from relay_opt.kernels.tangent.step import Rules
 from relay_opt.kernels.tangent.transform import F_VAR, NOISE, G
 from relay_opt.methods.tangent import band
@@ -59,7 +60,7 @@ def spread(
         if lead is not model or rules.raising:
             yield at(model, rules, z)
         else:
-            yield Descent(model, rules, z, model.matched_sizes(z) / turns, prices)
+            yield Descent(model, rules, z, matched_sizes(model.stacked, z) / turns, prices)
 
 
 def at(model: Model, rules: Rules, z: ComplexArray, gains: ComplexArray | None = None) -> AnyDescent:

@@ -32,7 +32,7 @@ def test_the_tail_bound_lies_above_a_noncentral_chi_square_at_every_level(count,
 def test_the_spectrum_is_the_tangent_of_the_signal_model_at_every_error():
     link, rng = scale(correlated(3, variance=0.3).system).link, np.random.default_rng(0)
     u, eta = gaussian(rng, 4), gaussian(rng, 50, 8)
-    spectrum, (f_root, g_root) = Spectrum.of(link, u), link.roots()
+    spectrum, (f_root, g_root) = Spectrum.of(link, u, with_vectors=True), link.roots()
     whitened = eta @ spectrum.vectors.T
     f, g = link.f + whitened[:, :4].conj() @ f_root.T, link.g + whitened[:, 4:] @ g_root.T
     expected = 2 * ((f * g) @ u).real - 1 - abs(u * g) ** 2 @ link.noise
