@@ -59,12 +59,12 @@ def _any_of(values: ComplexArray) -> complex:
 
 
 @kernel(_nrt=False)
-def _least(values: ComplexArray) -> complex:
+def smallest(values: ComplexArray) -> complex:
     """The smallest value that is not 0."""
-    least = complex(np.inf)
+    found = complex(np.inf)
     for k in range(len(values)):
-        least = values[k] if 0 < square(values[k]) < square(least) else least
-    return least if least.real < np.inf else 0j
+        found = values[k] if 0 < square(values[k]) < square(found) else found
+    return found if found.real < np.inf else 0j
 
 
 @kernel(inline="always")
@@ -111,7 +111,7 @@ def improve(
     width = max(1, min(effort * _WIDEST, effort * _WORK // (relays * most)))
     reaches, remaining, undecided = np.empty(relays), 0.0, power  # minus the amplitude that a change moves, about
     for i in range(relays):
-        reaches[i] = -math.sqrt(square(model.signal[i]) * square(start[i] if start[i] != 0 else _least(values[i])))
+        reaches[i] = -math.sqrt(square(model.signal[i]) * square(start[i] if start[i] != 0 else smallest(values[i])))
         remaining -= reaches[i]
     order = angles.order_of(reaches)
 

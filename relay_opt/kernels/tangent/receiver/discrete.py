@@ -20,6 +20,7 @@ from relay_opt.kernels.tangent.receiver.moduli import Aim
 _SMALL = 4096  # settings
 _ROUNDS, _PEAKS = 12, 8
 _COARSE, _MORE_EFFORT = 0.8, 4  # a grid that leaves less of the continuous optimum's amplitude gets more effort
+_SWITCHES, _DOMINANT = 3, 0.25  # relays that are tried the other way, on or off, if they bring this share of the signal
 _NEARLY = 0.9  # of the amplitude that is needed
 _GAIN = 1e-5  # the least share of its cost by which a new setting must be better
 _SLIGHT = 0.15  # a spread below this share of the signal leaves the best angle where it is
@@ -51,8 +52,15 @@ def search(
         best = _sweep(link, model, values, phases, aim, z)
         signal, spread, _, _ = sums(model, z)
         is_swept = is_level or spread * spread < _SLIGHT**2 * square(signal)
-    if not is_swept:
-        best = _by_rounds(link, model, values, phases, radii, aim, best, z, 1 if is_small else _ROUNDS)
+    allowed, shares = values, np.zeros(relays)
+    for number in range(0 if is_swept else 1 + _SWITCHES):
+        best, kept = _by_rounds(link, model, allowed, phases, radii, aim, best, z, 1 if is_small else _ROUNDS)
+        if number == 0 and kept < _NEARLY and not is_small:
+            _set_shares(model, values, z, shares)
+        top = angles.order_of(shares)[-1]
+        if not shares[top] > _DOMINANT:
+            break
+        allowed, shares[top] = _switched(values, top, z[top] == 0), 0.0
     if is_small and not is_level:
         best = _by_listing(link, model, values, phases, aim, best, z)
     if held[-1] != 0:
@@ -123,8 +131,11 @@ def _by_rounds(
     best: Cost,
     z: ComplexArray,
     rounds: int,
-) -> Cost:
-    """From the continuous optimum, propose and judge until the model has nothing better than the `best`."""
+) -> tuple[Cost, float]:
+    """From the continuous optimum, propose and judge until the model has nothing better than the `best`.
+
+    Also returns the share of that optimum's amplitude that the grid keeps.
+    """
     turns, near, unsafe = np.empty(len(radii), np.complex128), z.copy(), np.zeros(rounds)
     moduli.first_guess(model, turns, radii, aim.budget, near)
     ideal, power, price = moduli.best(model, turns, radii, aim, 1.0, near)
@@ -132,7 +143,7 @@ def _by_rounds(
     margin = 0.0
     for number in range(rounds):
         _strike_out(values, aim.budget if aim.raising or best[0] else best[1])
-        is_coarse = number > 0 and (-best[1] < _COARSE * ideal if aim.raising else _COARSE**2 * best[1] > power)
+        is_coarse = number > 0 and _kept(aim, best, ideal, power) < _COARSE
         for i in range(len(near)):  # which asks for an m of 1 + margin
             model.noise[i] *= (1 + margin) ** 2
             model.spread[i] *= (1 - _OPTIMISM / 2) ** 2 if is_coarse and number == 1 and not aim.raising else 1.0
@@ -159,11 +170,35 @@ def _by_rounds(
             unsafe[number] = amplitude.value(model, near)[1]
             margin += (1 + cost[1]) / 2 if number and unsafe[number - 1] and not aim.raising else 0.0
         if beats(cost, best):
-            best = cost
+            best, margin = cost, margin if cost[0] else 0.0
             copy(near, z)
         elif cost[0] <= hoped[0]:
             break
-    return best
+    return best, _kept(aim, best, ideal, power)
+
+
+@kernel(inline="always")
+def _kept(aim: Aim, best: Cost, ideal: float, power: float) -> float:
+    return -best[1] / ideal if aim.raising else 1.0 if best[0] else math.sqrt(power / best[1])
+
+
+@kernel(_nrt=False)
+def _set_shares(model: Model, values: ComplexArray, z: ComplexArray, shares: RealArray) -> None:
+    """How much of the signal each relay that can be silent brings, or would at least bring if it were not."""
+    whole = square(sums(model, z)[0]) + 1e-300
+    for i in range(len(values)):
+        for k in range(values.shape[1]):
+            if values[i, k] == 0:
+                shares[i] = math.sqrt(square(model.signal[i] * (z[i] if z[i] != 0 else beam.smallest(values[i]))) / whole)
+
+
+@kernel
+def _switched(values: ComplexArray, i: int, is_on: bool) -> ComplexArray:
+    """The `values` with relay i forced on or off, which can move the noise and the power further than prices foresee."""
+    allowed = values.copy()
+    for k in range(values.shape[1]):
+        allowed[i, k] = np.nan if (values[i, k] == 0) == is_on else values[i, k]
+    return allowed
 
 
 @kernel(_nrt=False)
