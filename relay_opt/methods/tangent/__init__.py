@@ -44,11 +44,10 @@ def _solve_link(system: System, options: Options, start: Start | None) -> Outcom
         figures = Figures(relay_powers, power, [snr], {} if system.grid is None else system.grid.named(*indices))
         return Outcome("solved", message, w, certificates=(certificate,), figures=figures)
     network = scale(system, start=start)
-    return (
-        _search(network, options)
-        if status == single_link.OPEN and _is_searchable(system)
-        else _refusal(network, options)
-    )
+    if start is not None and start.is_final and start.gains is None and system.grid and system.grid.levels is not None:
+        return _refusal(network, options)  # max-snr tries its setting at the next lower target
+    is_open = status == single_link.OPEN and _is_searchable(system)
+    return _search(network, options) if is_open else _refusal(network, options)
 
 
 def _is_searchable(system: System) -> bool:

@@ -7,6 +7,7 @@ import pytest
 
 import relay_opt
 from relay_opt import Problem, design, max_snr
+from relay_opt.calls.highest_snr import with_shared_target
 from relay_opt.methods import tangent
 from relay_opt.options import Options
 from relay_opt.scaling import scale
@@ -40,6 +41,24 @@ def test_the_search_for_networks_finds_nothing_cheaper():
             power = problem.received_power @ abs(other.w) ** 2
             excess.append(10 * np.log10((design(problem, "tangent").power + 1e-99) / (power + 1e-99)))
     assert (len(excess) > 35, np.mean(excess) < 0.01, max(excess) < 0.2) == (True, True, True)
+
+
+def test_a_coarse_grid_is_searched_with_its_strong_relays_off_too():
+    problem = Problem(**receiver_model.mixed(1131))
+    other = tangent._search(scale(problem.system), Options())
+    assert design(problem).power < 1.01 * problem.received_power @ abs(other.w) ** 2
+
+
+@pytest.mark.parametrize(
+    "seed", [2211, 1216, 1285, 17737], ids=["a strong relay on", "a sharp peak", "a peak on a grid", "a deep fade"]
+)
+def test_the_kernel_foresees_the_highest_target_that_the_search_for_networks_meets(seed):
+    fields = receiver_model.mixed(seed)
+    system, budget = with_shared_target(Problem(**fields), None).system, receiver_model.budget(seed, fields) or np.inf
+    reach = tangent._highest(system, budget, Options()).snr_db
+    for change, is_met in ((-0.05, True), (0.05, False)):
+        w = tangent._search(scale(system.with_target(reach + change)), Options()).w
+        assert (w is not None and system.received_power @ abs(w) ** 2 <= budget) == is_met
 
 
 @pytest.mark.parametrize("grid", receiver_model.GRIDS)

@@ -41,6 +41,14 @@ def test_the_spectrum_is_the_tangent_of_the_signal_model_at_every_error():
     assert (found < expected).all()  # by the allowance for rounding
 
 
+@pytest.mark.parametrize("size", [1, 2, 17, 60])
+def test_the_spectrum_is_the_same_without_its_vectors(size):
+    rng = np.random.default_rng(size)
+    form, slope = gaussian(rng, size, size), gaussian(rng, size)
+    quick, whole = (Spectrum.of_form(1.0, form + form.conj().T, slope, 1.0, 1.0, each) for each in (False, True))
+    assert np.r_[quick.eigenvalues, quick.pulls] == pytest.approx(np.r_[whole.eigenvalues, whole.pulls], abs=1e-11)
+
+
 def test_the_bound_for_independent_errors_equals_the_one_from_the_spectrum():
     problem = rayleigh(3, variance=0.1, snr_target_db=9)
     scaled = scale(problem.system)

@@ -19,7 +19,8 @@ from relay_opt.kernels.tangent import proof, transform
 from relay_opt.kernels.tangent.transform import F_VAR, G_VAR, NOISE, NORMLIKE, QUADRATIC, G
 
 _TOLERANCE = 1e-4  # of the quantile's series, relative to the outage
-_DEEPEST_FADE = 0.05  # a link that errors leave less of its amplitude is fitted as if it kept this share
+_MOST_FITS = 20
+_DEEPEST_FADE = 0.02  # a link that errors leave less of its amplitude is fitted as if it kept this share
 
 
 class Receiver(NamedTuple):
@@ -36,7 +37,7 @@ class Receiver(NamedTuple):
 
 
 class Model(NamedTuple):
-    """The terms of m. The last of `noise` includes the receiver's. `numbers` are the `GAIN` and the `DOUBT`."""
+    """The terms of m. The last of `noise` includes the receiver's. `numbers` are named below."""
 
     signal: ComplexArray
     spread: RealArray
@@ -44,8 +45,9 @@ class Model(NamedTuple):
     numbers: RealArray
 
 
-# The best receiver gain, times the root of the noise; and how far above 1 m must be, for the proof to agree.
-GAIN, DOUBT = range(2)
+# The best receiver gain, times the root of the noise; how far above 1 m must be, for the proof to agree; and m at the
+# very gain that the last fit took.
+GAIN, DOUBT, MET = range(3)
 
 
 @kernel(_nrt=False)
@@ -57,12 +59,16 @@ def copy(source: ComplexArray, target: ComplexArray) -> None:
 
 @kernel
 def nominal(link: Receiver) -> Model:
-    """The model in which the signal's error is Gaussian, and independent between the relays."""
+    """The model in which the signal's error is Gaussian, and independent between the relays.
+
+    A product of two errors cancels a signal more rarely than that, so each path keeps a part of its own.
+    """
     columns, rows = len(link.f), link.rows
-    model = Model(np.empty(columns, np.complex128), np.empty(columns), np.empty(columns), np.empty(2))
+    model = Model(np.empty(columns, np.complex128), np.empty(columns), np.empty(columns), np.zeros(3))
     for i in range(columns):
         model.signal[i], model.noise[i] = link.f[i] * rows[G, i], rows[NOISE, i]
         model.spread[i] = (rows[F_VAR, i] + rows[G_VAR, i] * link.f[i] * link.f[i]) * link.deviations**2 / 2
+        model.spread[i] = min(model.spread[i], 0.9 * square(model.signal[i]))
     model.noise[-1], model.numbers[GAIN], model.numbers[DOUBT] = 1.0, 1.0, 1e-9
     return model
 
@@ -94,11 +100,15 @@ def fit(link: Receiver, z: ComplexArray, model: Model) -> float:
     """Fit `model` at z, and return m(z). The quantile is taken at the target that the old model says z can meet."""
     if link.covariance.size:
         _fit_gaussian(link, z, model)
-        return value(model, z)[0]
+        model.numbers[MET] = value(model, z)[0]
+        return model.numbers[MET]
     signal, spread, noise, _ = sums(model, z)
     size, columns = math.sqrt(square(signal)), len(z)
-    level = max(size - spread, _DEEPEST_FADE * size, 1e-100) / noise
-    gain = turn_of(signal) * (model.numbers[GAIN] / noise)
+    if size < 1e-60:  # silence tells nothing of the errors
+        model.numbers[MET] = 0.0
+        return 0.0
+    level = max(size - spread, _DEEPEST_FADE * size) / noise
+    gain = _gain(model, z)
     f, rows, u = np.empty(columns), link.rows.copy(), np.empty(columns, np.complex128)
     for i in range(columns):
         f[i], u[i] = link.f[i] / level, gain * z[i]
@@ -118,6 +128,7 @@ def fit(link: Receiver, z: ComplexArray, model: Model) -> float:
         model.spread[i], model.noise[i] = curvature[NORMLIKE, i] * along * scale * scale, curvature[QUADRATIC, i]
     model.noise[-1] += 1
     model.numbers[GAIN], model.numbers[DOUBT] = root, 1e-9 + (1.5 * _TOLERANCE + 2e-14 * columns * columns) * give
+    model.numbers[MET] = level * (1 + (quantile - square(gain)) / 2)
     return value(model, z)[0]
 
 
@@ -150,22 +161,50 @@ def _pulls(covariance: ComplexArray, z: ComplexArray) -> ComplexArray:
 
 @kernel
 def judge(link: Receiver, z: ComplexArray, model: Model, least: float) -> float:
-    """m(z), with `model` fitted there until it agrees with itself, or until m is clearly below `least`."""
-    before = value(model, z)[0]
-    for _ in range(8):
+    """m(z), with `model` fitted there until it agrees with itself, or until m is clearly below `least`.
+
+    Where an error in g moves the signal and the relay noise alike, the quantile has a sharp peak over the receiver's
+    gain. The fits then fall to either side of it in turn, so the gain's steps are halved at each reversal.
+    """
+    before, stride, last, met = value(model, z)[0], 1.0, 0j, 0.0
+    for number in range(_MOST_FITS):
+        used = _gain(model, z)
         found = fit(link, z, model)
-        change, before = abs(found - before), found
-        if change < 1e-3 * abs(found) or found + change < least:
-            break
-    return before
+        move, met = _gain(model, z) - used, min(model.numbers[MET], found)
+        is_clear = found + abs(found - before) < least
+        is_settled = abs(found - before) < 1e-3 * abs(found) and not 0 < met < 0.99 * found
+        stride, last = stride / 2 if number > 1 and (move * last.conjugate()).real < 0 else stride, move
+        if stride < 1 and met > 0:
+            _hold(model, z, used + stride * move, met / found)
+            found, is_settled = met, abs(met - before) < 2e-4 * met and square(stride * move) < 4e-6 * square(used)
+        before = found
+        if is_settled or is_clear:
+            return found
+    return met
+
+
+@kernel(_nrt=False)
+def _gain(model: Model, z: ComplexArray) -> complex:
+    """The receiver's gain that the model takes to be the best."""
+    signal, _, noise, _ = sums(model, z)
+    return turn_of(signal) * (model.numbers[GAIN] / noise)
+
+
+@kernel(_nrt=False)
+def _hold(model: Model, z: ComplexArray, gain: complex, factor: float) -> None:
+    """Make `gain` the model's own, and multiply its m by `factor`."""
+    change = _gain(model, z) / gain
+    model.numbers[GAIN] /= math.sqrt(square(change))
+    turn = turn_of(change).conjugate() * factor
+    for i in range(len(z)):
+        model.signal[i], model.spread[i] = model.signal[i] * turn, model.spread[i] * factor * factor
 
 
 @kernel
 def certify(link: Receiver, z: ComplexArray, model: Model) -> float:
     """The proven bound on the outage of z. The model only chooses the receiver's gain, and any gain is safe."""
     if not link.covariance.size:
-        signal, _, noise, _ = sums(model, z)
-        return proof.certify(link.rows, link.f, z, turn_of(signal) * (model.numbers[GAIN] / noise), link.outage)[0]
+        return proof.certify(link.rows, link.f, z, _gain(model, z), link.outage)[0]
     # The signal is Gaussian and the noise is fixed, so the half-plane's probability has a closed form.
     pulls, signal, size, noise, variance, widest = _pulls(link.covariance, z), 0j, 0.0, 1.0, 0.0, 0.0
     for i in range(len(z)):

@@ -21,7 +21,8 @@ _SMALL = 4096  # settings
 _ROUNDS, _PEAKS = 12, 8
 _COARSE, _MORE_EFFORT = 0.8, 4  # a grid that leaves less of the continuous optimum's amplitude gets more effort
 _SWITCHES, _DOMINANT = 3, 0.25  # relays that are tried the other way, on or off, if they bring this share of the signal
-_NEARLY = 0.9  # of the amplitude that is needed
+_NEARLY = 0.9  # of the continuous optimum's amplitude. A grid that leaves more needs no such tries
+_HOPEFUL = 0.6  # of the amplitude that is needed
 _GAIN = 1e-5  # the least share of its cost by which a new setting must be better
 _SLIGHT = 0.15  # a spread below this share of the signal leaves the best angle where it is
 _SCAN_WORK = 60_000  # values that are compared over all the angles
@@ -140,7 +141,7 @@ def _by_rounds(
     moduli.first_guess(model, turns, radii, aim.budget, near)
     ideal, power, price = moduli.best(model, turns, radii, aim, 1.0, near)
     amplitude.fit(link, near, model)
-    margin = 0.0
+    margin, misses, price = 0.0, 0, price * (1.0 if aim.raising else _kept(aim, best, ideal, power) ** 2)
     for number in range(rounds):
         _strike_out(values, aim.budget if aim.raising or best[0] else best[1])
         is_coarse = number > 0 and _kept(aim, best, ideal, power) < _COARSE
@@ -150,7 +151,7 @@ def _by_rounds(
         effort = _MORE_EFFORT if is_coarse else 1
         hoped, price = _propose(model, values, phases, aim, best, unsafe[:number], effort, price, near)
         is_better = beats(hoped, (best[0], best[1] - _GAIN * abs(best[1]) if best[1] < np.inf else np.inf))
-        if not aim.raising and hoped[0] and hoped[1] < -_NEARLY:  # power is no concern until a setting is safe
+        if not aim.raising and hoped[0] and hoped[1] < -_HOPEFUL:  # power is no concern until a setting is safe
             strongest = _propose(
                 model,
                 values,
@@ -173,6 +174,8 @@ def _by_rounds(
             best, margin = cost, margin if cost[0] else 0.0
             copy(near, z)
         elif cost[0] <= hoped[0]:
+            misses += 1
+        if misses > 1:
             break
     return best, _kept(aim, best, ideal, power)
 
@@ -184,17 +187,19 @@ def _kept(aim: Aim, best: Cost, ideal: float, power: float) -> float:
 
 @kernel(_nrt=False)
 def _set_shares(model: Model, values: ComplexArray, z: ComplexArray, shares: RealArray) -> None:
-    """How much of the signal each relay that can be silent brings, or would at least bring if it were not."""
-    whole = square(sums(model, z)[0]) + 1e-300
+    """How much of the relays' signal each relay that can be silent brings, or would at least bring if it were not."""
+    whole = square(sums(model, z)[0] - model.signal[-1]) + 1e-300
     for i in range(len(values)):
         for k in range(values.shape[1]):
             if values[i, k] == 0:
-                shares[i] = math.sqrt(square(model.signal[i] * (z[i] if z[i] != 0 else beam.smallest(values[i]))) / whole)
+                shares[i] = math.sqrt(
+                    square(model.signal[i] * (z[i] if z[i] != 0 else beam.smallest(values[i]))) / whole
+                )
 
 
 @kernel
 def _switched(values: ComplexArray, i: int, is_on: bool) -> ComplexArray:
-    """The `values` with relay i forced on or off, which can move the noise and the power further than prices foresee."""
+    """The `values` with relay i forced on or off, which can move the noise and power further than prices foresee."""
     allowed = values.copy()
     for k in range(values.shape[1]):
         allowed[i, k] = np.nan if (values[i, k] == 0) == is_on else values[i, k]
