@@ -74,7 +74,7 @@ def _judge(
     return Point(z, gains, rise, power, cost, shortfall), slacks, drops
 
 
-@kernel
+@kernel(_nrt=False)
 def _lack(slacks: RealArray, margins: RealArray, prices: RealArray) -> tuple[float, float]:
     """How far the slacks fall short of their margins in all, and what that costs at these prices."""
     total = owed = 0.0

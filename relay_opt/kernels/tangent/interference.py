@@ -64,7 +64,7 @@ def gather(others: ComplexArray, others_var: RealArray) -> Crowd:
     )
 
 
-@kernel
+@kernel(_nrt=True)
 def _product(left: ComplexArray, right: ComplexArray, out: ComplexArray) -> None:
     """A matrix product, by BLAS where that repays the call."""
     if len(left) > 2:
@@ -78,7 +78,7 @@ def _product(left: ComplexArray, right: ComplexArray, out: ComplexArray) -> None
             out[j, k] = entry
 
 
-@kernel
+@kernel(_nrt=False)
 def _covariance(crowd: Crowd, u: ComplexArray, stretch: complex) -> None:
     """Set the first matrix to T, from the relays' variances in `tilted` and 1/(1 − t r)."""
     others, scratch, matrix = crowd.others, crowd.scratch, crowd.matrices[0]
@@ -90,7 +90,7 @@ def _covariance(crowd: Crowd, u: ComplexArray, stretch: complex) -> None:
         matrix[j, j] += crowd.each[VARIANCE, j] * stretch
 
 
-@kernel
+@kernel(_nrt=False)
 def place(crowd: Crowd, g: RealArray, g_var: RealArray, u: ComplexArray, strict: bool) -> None:
     """Work out what does not depend on t. Unless `strict`, leave out the κ terms, which the proof needs."""
     others, others_var, sums, each = crowd.others, crowd.others_var, crowd.sums, crowd.each
@@ -127,7 +127,7 @@ def place(crowd: Crowd, g: RealArray, g_var: RealArray, u: ComplexArray, strict:
     sums[NORM] = math.sqrt(sums[NORM])
 
 
-@kernel
+@kernel(_nrt=False)
 def moment(crowd: Crowd, u: ComplexArray, t: complex) -> tuple[complex, complex]:
     """The factor above as exp(first) · second, less t‖m‖² at zero error. Leaves K, Kμ and Kᵀν for `feed_back`."""
     others, vectors, covariance, kept = crowd.others, crowd.vectors, crowd.matrices[0], crowd.matrices[1]
@@ -170,7 +170,7 @@ def moment(crowd: Crowd, u: ComplexArray, t: complex) -> tuple[complex, complex]
     return t * exponent, factor
 
 
-@kernel
+@kernel(_nrt=False)
 def feed_back(crowd: Crowd, t: complex, weight: complex) -> None:
     """After `moment`: set `tilted` to the interferers' pull on each relay, and add this node's share of the sums."""
     others, vectors, kept, tilted = crowd.others, crowd.vectors, crowd.matrices[1], crowd.tilted
@@ -191,7 +191,7 @@ def feed_back(crowd: Crowd, t: complex, weight: complex) -> None:
         crowd.sums[SHAKEN] += (t * r * stretch * (weight + price * crowd.each[VARIANCE, j])).real
 
 
-@kernel
+@kernel(_nrt=False)
 def finish(
     crowd: Crowd, g: RealArray, g_var: RealArray, u: ComplexArray, gradient: ComplexArray, curvature: RealArray
 ) -> None:

@@ -18,6 +18,7 @@ import numpy as np
 from relay_opt.inputs.values import ComplexArray, RealArray
 from relay_opt.kernels import kernel, low_rank
 from relay_opt.kernels.low_rank import INNER
+from relay_opt.kernels.scalars import square
 from relay_opt.kernels.tangent.network import Shape
 
 _FLAT = 0.9  # as in `single`
@@ -39,7 +40,7 @@ class Rules(NamedTuple):
     fixed_phases: bool
 
 
-@kernel
+@kernel(_nrt=False)
 def _functional(column: RealArray, p: ComplexArray, factor: complex, z: ComplexArray, relays: int, at: int) -> None:
     """Set `column` to x ↦ Re(factor p·(δ − (σ + jφ) z)), for the link whose σ is unknown number `at`."""
     whole = 0j
@@ -53,7 +54,7 @@ def _functional(column: RealArray, p: ComplexArray, factor: complex, z: ComplexA
     column[at], column[at + 1] = -whole.real, whole.imag
 
 
-@kernel
+@kernel(_nrt=False)
 def _lagrangian(
     z: ComplexArray,
     gains: ComplexArray,
@@ -88,7 +89,7 @@ def _lagrangian(
         for part in range(2):
             plus, minus = columns[first + 2 * part], columns[first + 2 * part + 1]
             for i in range(relays):
-                own = -2 * weight * curvatures[k, i] * abs(z[i])
+                own = -2 * weight * curvatures[k, i] * math.sqrt(square(z[i]))
                 along, across = own, 0.0
                 if part:
                     along, across = turning * price * slopes[k, 2 * i + 1], own - turning * price * slopes[k, 2 * i]

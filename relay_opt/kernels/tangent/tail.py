@@ -53,7 +53,7 @@ def spacing(theta: float, largest: float, outage: float, tolerance: float) -> fl
     return 2 * math.pi / (1.1 * period)
 
 
-@kernel
+@kernel(_nrt=False)
 def total(terms: ComplexArray, step: float, theta: float, y: float) -> tuple[float, float]:
     """Σ Re terms_k exp(−j k step y), and the same with each term times t_k."""
     turn, phase = cmath.rect(1.0, -step * y), 1 + 0j
@@ -66,7 +66,7 @@ def total(terms: ComplexArray, step: float, theta: float, y: float) -> tuple[flo
     return value, theta * value - step * twist
 
 
-@kernel
+@kernel(_nrt=False)
 def crossing(terms: ComplexArray, step: float, theta: float, log_moment: float, outage: float) -> float:
     """The y at which the series equals `outage`. `terms` are (step/π) M(t_k) / (M(θ) t_k), the first one halved."""
     chernoff = (log_moment - math.log(outage)) / theta
@@ -84,7 +84,7 @@ def crossing(terms: ComplexArray, step: float, theta: float, log_moment: float, 
     return high
 
 
-@kernel
+@kernel(_nrt=False)
 def condition(terms: ComplexArray, step: float, theta: float, y: float) -> float:
     """Turn `terms` into weights for the mean of any quantity on the event loss = y, and return the hazard there.
 
@@ -102,7 +102,7 @@ def condition(terms: ComplexArray, step: float, theta: float, y: float) -> float
     return slope / value
 
 
-@kernel
+@kernel(_nrt=False)
 def _moment(eigenvalues: RealArray, pulls: RealArray, t: complex) -> tuple[complex, complex]:
     """M(t) as exp(first) · second."""
     exponent, factor, logs = 0j, 1 + 0j, 0j

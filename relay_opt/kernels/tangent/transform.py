@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from relay_opt.inputs.values import RealArray
 from relay_opt.kernels import kernel
+from relay_opt.kernels.scalars import square
 from relay_opt.kernels.tangent import interference, tail
 from relay_opt.kernels.tangent.interference import Crowd
 from relay_opt.kernels.tangent.tail import inverse
@@ -37,7 +38,7 @@ def _relay(
     return c, part, part * link[G_VAR, i], own - t * signal, own - t * signal.conjugate()
 
 
-@kernel
+@kernel(_nrt=False)
 def _moment(
     link: RealArray, f: NDArray[Any], u: NDArray[Any], t: complex, crowd: Crowd | None
 ) -> tuple[complex, complex]:
@@ -61,7 +62,7 @@ def _moment(
     return exponent, factor
 
 
-@kernel
+@kernel(_nrt=False)
 def _add_node(
     link: RealArray,
     f: NDArray[Any],
@@ -108,10 +109,10 @@ def _like(value: complex, kind: Any) -> Any:
     return value.real if isinstance(kind, float) else value
 
 
-@kernel
+@kernel(_nrt=False)
 def _shape(link: RealArray, f: NDArray[Any], u: NDArray[Any], crowd: Crowd | None) -> tuple[float, float, float]:
     """X at zero error, and bounds on the loss's standard deviation and largest eigenvalue."""
-    nominal, linear, square, largest = -1.0, 0.0, 0.0, 0.0
+    nominal, linear, squares, largest = -1.0, 0.0, 0.0, 0.0
     for i in range(len(u)):
         g, power, signal = link[G, i], (u[i] * u[i].conjugate()).real, u[i] * f[i]
         leak = power * link[NOISE, i]
@@ -121,14 +122,14 @@ def _shape(link: RealArray, f: NDArray[Any], u: NDArray[Any], crowd: Crowd | Non
             pull, own = pull + u[i] * crowd.tilted[0, i], own + power * crowd.widening[i] * link[G_VAR, i]
         pair = power * link[F_VAR, i] * link[G_VAR, i]
         linear += power * link[F_VAR, i] * g * g + link[G_VAR, i] * (pull * pull.conjugate()).real
-        square += own * own + 2 * pair
+        squares += own * own + 2 * pair
         largest = max(largest, own / 2 + math.sqrt(own * own / 4 + pair))
     if crowd is not None:
         nominal -= crowd.sums[interference.HEARD]
         linear += crowd.sums[interference.LINEAR]
-        square = (math.sqrt(square) + crowd.sums[interference.NORM]) ** 2
+        squares = (math.sqrt(squares) + crowd.sums[interference.NORM]) ** 2
         largest += crowd.sums[interference.LARGEST]
-    return nominal, math.sqrt(2 * linear + square), largest
+    return nominal, math.sqrt(2 * linear + squares), largest
 
 
 @kernel
@@ -169,6 +170,9 @@ def quantile(
 
     for i in range(len(u)):
         gradient[i] = curvature[QUADRATIC, i] = curvature[NORMLIKE, i] = 0.0
+    # The gradient's error enters the optimum squared, so with interferers the last and smallest nodes are not worth it.
+    while crowd is not None and square(terms[count - 1]) < tolerance / 1000 * square(terms[0]):
+        count -= 1
     for k in range(count):
         _add_node(link, f, u, complex(theta, k * step), terms[k], gradient, curvature, crowd)
     if crowd is not None:

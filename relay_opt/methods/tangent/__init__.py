@@ -1,5 +1,6 @@
 """`tangent`: a proven design that spends nearly the whole outage budget. docs/tangent.md derives it."""
 
+import cmath
 import math
 
 import numpy as np
@@ -22,7 +23,6 @@ from relay_opt.options import Options
 from relay_opt.problem import DB_A_RISE
 from relay_opt.result import Certificate
 from relay_opt.scaling import Link, ScaledNetwork, Start, scale
-from relay_opt.scaling.network import phases
 
 _TRIES = 4
 _MOST_SEARCHED = 128  # relays with a covariance. Past that, or past a network's limit, only the kernel is quick enough
@@ -62,7 +62,8 @@ def _search(network: ScaledNetwork, options: Options) -> Outcome:
     aimed = allowed = np.array([link.outage for link in network.links])
     for turn in range(_TRIES):
         w = _weights(network, found.z)
-        z, gains = network.scaled(w), _turned_gains(network, found, w)
+        z = network.scaled(w)
+        gains = _turned_gains(found, z)
         bounds = np.array([bound(link, z, gain) for link, gain in zip(network.links, gains, strict=True)])
         if (bounds <= allowed).all():
             certificates = [Certificate(each, 1.0, 0) for each in bounds.tolist()]
@@ -99,9 +100,9 @@ def _weights(network: ScaledNetwork, z: ComplexArray) -> ComplexArray:
     return allowed.nearest(w)[0]
 
 
-def _turned_gains(network: ScaledNetwork, found: search.Found, w: ComplexArray) -> ComplexArray:
-    """The receivers' gains for w, which is the weights that were `found` but for any common turn."""
-    return found.gains * phases(np.array([np.vdot(network.scaled(w), found.z)]))
+def _turned_gains(found: search.Found, z: ComplexArray) -> ComplexArray:
+    """The receivers' gains for z, which is the weights that were `found` but for any common turn."""
+    return found.gains * cmath.rect(1.0, cmath.phase(np.vdot(z, found.z)))
 
 
 def _highest(system: System, budget: float, options: Options) -> Reach | None:
@@ -125,7 +126,7 @@ def _highest(system: System, budget: float, options: Options) -> Reach | None:
     if found is None:
         return None
     w = _weights(network, found.z)
-    return Reach(guess_db + found.rise * DB_A_RISE, Start(w, _turned_gains(network, found, w), True), True)
+    return Reach(guess_db + found.rise * DB_A_RISE, Start(w, _turned_gains(found, network.scaled(w)), True), True)
 
 
 def bound(link: Link, z: ComplexArray, gain: complex) -> float:

@@ -13,6 +13,7 @@ from relay_opt.kernels.tangent.transform import F_VAR, NOISE, G
 from relay_opt.methods.tangent import band
 from relay_opt.methods.tangent.descent import Descent
 from relay_opt.methods.tangent.model import Model
+from relay_opt.scaling.network import phases
 
 AnyDescent = Descent | band.BandDescent
 
@@ -46,13 +47,13 @@ def spread(
     With `at_random`, all are drawn.
     """
     network, (weights, prices), links = model.network, _alone(lead), len(lead.links)
-    phases: RealArray
+    angles: RealArray
     if not at_random and (count == 1 or (free_phases(lead) == 1 and lead is model)):
-        phases = np.arange(count)[:, None] * (2 * np.pi / count) * (np.arange(links) + network.direct)
+        angles = np.arange(count)[:, None] * (2 * np.pi / count) * (np.arange(links) + network.direct)
     else:
-        phases = np.random.default_rng([3, seed]).uniform(0, 2 * np.pi, (count, links))
-        phases[0] *= at_random
-    for turns in np.exp(1j * (phases + (np.angle(lead.stacked.f[:, -1]) if network.direct else 0))):
+        angles = np.random.default_rng([3, seed]).uniform(0, 2 * np.pi, (count, links))
+        angles[0] *= at_random
+    for turns in np.exp(1j * (angles + (np.angle(lead.stacked.f[:, -1]) if network.direct else 0))):
         z = turns @ weights
         if rules.raising and (most := min(rules.budget, float(rules.radii @ rules.radii))) < 1e100:
             z *= math.sqrt(most / (np.vdot(z, z).real + 1e-300))
@@ -70,14 +71,14 @@ def at(model: Model, rules: Rules, z: ComplexArray, gains: ComplexArray | None =
 
 def _alone(model: Model) -> tuple[ComplexArray, RealArray]:
     """For each link, about the best weights if it had the relays to itself, and a first price for its slack."""
-    relays = model.network.relays
-    weights, prices = np.zeros(model.stacked.f.shape, complex), np.zeros(len(model.links))
+    relays, (rows, f, *_) = model.network.relays, model.stacked
+    sizes, weights, prices = abs(f), np.zeros(f.shape), []
     for number, link in enumerate(model.links):
-        u, value = _comfortable(model.stacked.rows[number, :, :relays], abs(link.f[:relays]), link.outage)
-        share = max(0.1, 1 - abs(link.f[-1])) if model.network.direct else 1.0
-        weights[number, :relays] = share * u / math.sqrt(value) * np.exp(-1j * np.angle(link.f[:relays]))
-        prices[number] = share * (u @ u) / value**1.5
-    return weights, np.maximum(prices, 1e-3 * prices.max() + 1e-100)
+        u, value = _comfortable(rows[number, :, :relays], sizes[number, :relays], link.outage)
+        share = max(0.1, 1 - sizes[number, -1]) if model.network.direct else 1.0
+        weights[number, :relays] = u * (share / math.sqrt(value))
+        prices.append(share * (u @ u) / value**1.5)
+    return weights * phases(f.conj()), np.maximum(prices, 1e-3 * max(prices) + 1e-100)
 
 
 def _comfortable(rows: RealArray, f: RealArray, outage: float) -> tuple[RealArray, float]:
