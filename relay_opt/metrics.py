@@ -5,11 +5,11 @@ Values for links are listed receiver by receiver, and within a receiver subcarri
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol, TypeVar, cast
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from relay_opt.errors import SolverError
 from relay_opt.inputs.values import ComplexArray, RealArray
-from relay_opt.model import grid
+from relay_opt.model import grid, records
 from relay_opt.model.system import Goal, System
 from relay_opt.problem import to_db
 from relay_opt.result import Certificate, Reception
@@ -49,9 +49,9 @@ def measure(system: System, w: ComplexArray) -> Figures:
     if system.grid is not None:
         indices = grid_indices(system.grid, w)
         power_limit, gain_limit = _loosened(power_limit, grid.ROUNDING**4), _loosened(gain_limit, grid.ROUNDING**2)
-    if not sound or past_limits(w, relay_powers, power_limit, gain_limit):
+    if not sound or (not (power_limit is gain_limit is None) and past_limits(w, relay_powers, power_limit, gain_limit)):
         raise SolverError("The weights that were found failed the check of their power.")
-    return Figures(relay_powers, power, snrs, indices)
+    return records.named(Figures, (relay_powers, power, snrs, indices))
 
 
 def of_design(
@@ -59,11 +59,12 @@ def of_design(
 ) -> dict[str, Any]:
     """The fields that describe `w`. `certificates` has one a link, or none. A downlink gives `figures`."""
     if w is None:
-        lists = {name: (Reception(),) * count for name, count in _listed(system).items()} if _has_lists(system) else {}
-        return with_unused(system, lists)
-    relay_powers, power, snrs, indices = figures or measure(cast(System, system), w)
-    fields: dict[str, Any] = {"w": w, "power": power, "relay_powers": relay_powers, **indices}
-    fields["power_db"] = to_db(power) if power else None
+        if not _has_lists(system):
+            return {}
+        return with_unused(system, {name: (Reception(),) * count for name, count in _listed(system).items()})
+    relay_powers, power, snrs, indices = figures or measure(system, w)  # type: ignore[arg-type]
+    power_db = to_db(power) if power else None
+    fields: dict[str, Any] = {"w": w, "power": power, "power_db": power_db, "relay_powers": relay_powers, **indices}
     if len(snrs) == 1:
         own = to_db(snrs[0]) if snrs[0] else None, certificates[0] if certificates else None
         fields["nominal_snr_db"], fields["certificate"] = own

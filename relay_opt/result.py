@@ -39,6 +39,7 @@ def _plain(value: Any) -> Any:
     return value.tolist()
 
 
+@records.quick
 @dataclass(frozen=True, eq=False)
 class Relaxation(_Record):
     """The semidefinite relaxation's solution. No w that meets the method's constraint uses less than `power_bound`.

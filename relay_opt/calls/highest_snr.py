@@ -91,9 +91,9 @@ def with_shared_target(network: Network, max_outage: float | None) -> Problem:
     outage = getattr(network, "max_outage", None) if max_outage is None else max_outage
     fields = vars(network) | goal | {"max_outage": outage}
     if network.receivers is not None:
-        fields["receivers"] = [
+        fields["receivers"] = tuple(
             dataclasses.replace(each, snr_target_db=None, snr_target=None) for each in network.receivers
-        ]
+        )
     fields["system"] = network.system._replace(goals=hops.read_goals(fields, True))
     problem = object.__new__(Problem)
     vars(problem).update(fields)

@@ -10,7 +10,7 @@ from relay_opt import deadline, metrics
 from relay_opt.errors import InvalidInput, SolverError
 from relay_opt.inputs import values
 from relay_opt.methods import METHODS, Method, Outcome, advice
-from relay_opt.model import steady
+from relay_opt.model import records, steady
 from relay_opt.model.system import System
 from relay_opt.options import DEFAULT_METHOD, Options, Unchosen
 from relay_opt.outage import audit, with_outage
@@ -120,17 +120,11 @@ def solve(system: System, methods: list[Method], options: Options, start: Start 
     if not system.plain and system.correlated:
         notes = [system.first_hops[0].error.note, *(hop.error.note for hop in system.second_hops)]
         message = " ".join(filter(None, dict.fromkeys((message, *notes))))
-    return Result(
-        status=outcome.status,
-        message=advice.with_error_model(message, system.estimates),
-        method=method.name,
-        guarantee=method.guarantee_for(system.estimates),
-        relaxation=outcome.relaxation,
-        randomization=outcome.randomization,
-        attempts=tuple(attempts),
-        g_convention=system.g_convention,
-        **fields,
-    )
+    fields["status"], fields["message"] = outcome.status, advice.with_error_model(message, system.estimates)
+    fields["method"], fields["guarantee"] = method.name, method.guarantee_for(system.estimates)
+    fields["relaxation"], fields["randomization"] = outcome.relaxation, outcome.randomization
+    fields["attempts"], fields["g_convention"] = tuple(attempts), system.g_convention
+    return records.filled(Result, fields)
 
 
 def _from_previous(system: System, method: Method, options: Options) -> Outcome:

@@ -5,7 +5,7 @@ Whatever a solver leaves `OPEN`, its method's general code takes up.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,16 +39,19 @@ class Verdict(NamedTuple):
 
 
 @kernel
-def convex(rows: RealArray, to_weights: ComplexArray, settings: RealArray, w: ComplexArray) -> Verdict:
-    """Set w, from the arrays of `units.normalise`. `settings` are a `Constraint` and the margins of `randomization`."""
+def convex(rows: RealArray, to_weights: ComplexArray, settings: RealArray, w: ComplexArray) -> tuple[Any, ...]:
+    """Set w, from the arrays of `units.normalise`. `settings` are a `Constraint` and the margins of `randomization`.
+
+    Returns the fields of a `Verdict`: Numba is slow to hand a named tuple to Python.
+    """
     c, k, inside, cancellation = settings[0], settings[1], settings[4], settings[5]
     terms = margin.make_terms(rows[0], rows[1], rows[2], rows[3], rows[4], settings[2] > 0, settings[3] > 0)
     u, ceiling, mean, spread, dip = proofs.solve(terms, c, k)
     if ceiling == 0:
-        return Verdict(INFEASIBLE, 0.0, 0.0, 0.0, mean, spread, dip)
+        return INFEASIBLE, 0.0, 0.0, 0.0, mean, spread, dip
     value = margin.value(terms, c, k, u, 2 * cancellation)
     if not (ceiling < np.inf and value > 0):
-        return Verdict(OPEN, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        return OPEN, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     scale, power, size = math.sqrt((1 + inside) / value), 0.0, 0.0
     for i in range(len(w)):
         w[i] = u[i] * scale * to_weights[i]
@@ -56,7 +59,7 @@ def convex(rows: RealArray, to_weights: ComplexArray, settings: RealArray, w: Co
         power, size = power + u[i] * u[i], size + w[i].real * w[i].real + w[i].imag * w[i].imag
     status = SOLVED if margin.value(terms, c, k, u, cancellation) > 1 else OPEN
     eigenvalue = size / (scale * scale * (mean - (c * spread + k * dip)))
-    return Verdict(status, 1 / ceiling, power, eigenvalue, 0.0, 0.0, 0.0)
+    return status, 1 / ceiling, power, eigenvalue, 0.0, 0.0, 0.0
 
 
 @kernel
@@ -66,7 +69,7 @@ def convex_design(link: Link, task: Task, answer: Answer) -> Found:
     if scaled.fault or not len(scaled.active) or link.direct != 0 or link.direct_var > 0:
         return OPEN, 0.0, 0.0, 0.0
     w = np.empty(len(scaled.active), np.complex128)
-    status = convex(scaled.rows, scaled.to_weights, task.settings, w).status
+    status = convex(scaled.rows, scaled.to_weights, task.settings, w)[0]
     if status != SOLVED:
         return status, 0.0, 0.0, 0.0
     answer.w[:] = 0.0

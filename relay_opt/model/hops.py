@@ -124,7 +124,7 @@ def _first_hops(top: Fields, band: int | None) -> tuple[FirstHop, ...]:
     ageing, hops = nodes.ageing(top, "f_ageing", relays), []
     for at, own in enumerate(listed):
         with nodes.within("sources", at):
-            f = nodes.channel(own, "f", relays, band)
+            f = nodes.channel(own, "f", relays, band) if at else own["f"]
             own_error = nodes.hop_error(own, "f_error_var", "f_error_cov", relays, band)
             own_ageing = _either(nodes.ageing(own, "f_ageing", relays), ageing)
             own_power = nodes.power(own, "source_power") or power
@@ -218,20 +218,19 @@ def _second_hop(own: Fields, error: HopError | None, source: int, sources: int, 
 
 
 def read_goals(top: Fields, needed: bool) -> tuple[Goal, ...]:
-    """One for each receiver, once `_second_hops` has read them. None, unless they are `needed`."""
+    """One for each receiver, or none unless they are `needed`. Each `Receiver`, a copy, gets what is read."""
     margin = None if top["snr_margin_db"] is None else nodes.margin(top)
     if not needed:
         return ()
     target, outage = nodes.target(top), nodes.max_outage(top)
     if top["receivers"] is None:
         return (_goal(target, outage, margin),)
-    listed, read = [dict(vars(receiver)) for receiver in top["receivers"]], []
-    for at, own in enumerate(listed):
+    read = []
+    for at, own in enumerate(receiver.__dict__ for receiver in top["receivers"]):
         with nodes.within("receivers", at):
             read.append(
                 _goal(nodes.target(own) or target, nodes.max_outage(own) or outage, nodes.margin(own) or margin)
             )
-    top["receivers"] = tuple(Receiver(**own) for own in listed)
     return tuple(read)
 
 

@@ -1,10 +1,13 @@
-"""Frozen dataclasses that are quick to build. Their own `__init__` would add a fifth to a small design's time."""
+"""Records that are quick to build. A frozen dataclass's own `__init__` would add a fifth to a small design's time."""
 
 import dataclasses
 import functools
 from typing import Any, TypeVar
 
 _Record = TypeVar("_Record")
+_DEFAULTS: dict[type, dict[str, Any]] = {}
+
+named = tuple.__new__  # `named(kind, fields)` makes a named tuple in a third of its own constructor's time
 
 
 def quick(cls: type[_Record]) -> type[_Record]:
@@ -24,5 +27,12 @@ def quick(cls: type[_Record]) -> type[_Record]:
         if finish is not None:
             self.__post_init__()
 
-    cls.__init__ = init  # type: ignore[assignment]
+    cls.__init__, _DEFAULTS[cls] = init, defaults  # type: ignore[assignment]
     return cls
+
+
+def filled(cls: type[_Record], fields: dict[str, Any]) -> _Record:
+    """A `quick` record from fields that need no check, and no `__post_init__`."""
+    record = object.__new__(cls)
+    object.__setattr__(record, "__dict__", _DEFAULTS[cls] | fields)
+    return record

@@ -226,10 +226,20 @@ class System(NamedTuple):
 
     def nominal_snrs(self, w: ComplexArray) -> list[float]:
         """Each receiver's linear SINR under `w` if the estimates are exact: in a band, on each subcarrier in turn."""
+        if not self.is_band:
+            return [self._nominal_sinr(hop, w) for hop in self.second_hops]
         f = [first.f for first in self.first_hops]
         with np.errstate(all="ignore"):
             each = [self.sinr(at, w, f, hop.forward, hop.direct) for at, hop in enumerate(self.second_hops)]
         return np.ravel(each).tolist()
+
+    def _nominal_sinr(self, hop: SecondHop, w: ComplexArray) -> float:
+        paths = [0j] * len(self.first_hops) if hop.direct is None else hop.direct.tolist()
+        snrs = [
+            metrics.snr(w, first.f, hop.forward, path, first.power, self.relay_noise_var, hop.noise)
+            for first, path in zip(self.first_hops, paths, strict=True)
+        ]
+        return snrs.pop(hop.source) / (1 + sum(snrs))
 
     def effects(self, w: ComplexArray) -> tuple[RealArray, float, list[float]]:
         """What each relay transmits under `w`, the total of that, and the `nominal_snrs`."""

@@ -15,7 +15,7 @@ from relay_opt.kernels.tangent.step import Rules
 
 _PENALTY = 1.5  # times a link's price. Above 2, the curvature of the constraints would block full steps
 _MOST_STALLS = 4  # each raises the prices' ceiling, by 1e16 in all
-_NEAR = 0.98  # the cosine between two sets of weights, above which they descend to the same optimum
+_NEAR = 0.92  # the cosine between two sets of weights, above which they descend to the same optimum
 LOWEST_RISE = -30.0  # far below any target that may be asked for
 _ROUNDING = 1e-12  # of a safe Q. The proof allows for rounding, and with exact channels nothing else leaves it room
 
@@ -86,11 +86,11 @@ def _lack(slacks: RealArray, margins: RealArray, prices: RealArray) -> tuple[flo
 
 @kernel(_nrt=False)
 def _is_near(z: ComplexArray, known: ComplexArray) -> bool:
-    """Whether they differ by little more than a common phase."""
+    """Whether the relays' weights differ little, but for a common phase unless z ends in a direct path's 1."""
     overlap, sizes = 0j, 0.0
     for i in range(len(known)):
         overlap, sizes = overlap + z[i] * known[i].conjugate(), sizes + square(z[i]) + square(known[i])
-    return 2 * abs(overlap) > _NEAR * sizes
+    return 2 * (abs(overlap) if len(z) == len(known) else overlap.real) > _NEAR * sizes
 
 
 def descent_by(measure: Callable[..., Shape]) -> Callable[..., Point]:

@@ -20,6 +20,7 @@ from relay_opt.methods.convex.solvers import conic, newton, priced
 from relay_opt.methods.convex.solvers.newton import Direction
 from relay_opt.methods.convex.solvers.polish import Polisher
 from relay_opt.methods.convex.solvers.relaxed import CAP_MARGIN, Relaxed
+from relay_opt.model import records
 from relay_opt.options import Options
 from relay_opt.problem import to_db
 from relay_opt.result import Randomization, Relaxation
@@ -60,7 +61,8 @@ class Convex:
         if network.rows is None:
             return self._relax(network, options)
         to_weights, caps, w = network.to_weights, network.caps, np.empty(network.columns, complex)
-        verdict = single_link.convex(network.rows, to_weights, self.compiled.settings(network.link.outage), w)
+        settings = self.compiled.settings(network.link.outage)
+        verdict = records.named(single_link.Verdict, single_link.convex(network.rows, to_weights, settings, w))
         if verdict.status == single_link.SOLVED and (
             caps is None or (abs(w / to_weights) ** 2 <= caps * (1 - CAP_MARGIN)).all()
         ):
@@ -76,7 +78,14 @@ class Convex:
         eigenvalues[0] = verdict.eigenvalue
         if options.include_matrix:
             matrix = np.outer(w, w.conj()) * (verdict.eigenvalue / np.vdot(w, w).real)
-        relaxation = Relaxation(verdict.bound * network.unit, 1, eigenvalues, gap_db, "direct", matrix)
+        relaxation = Relaxation(
+            power_bound=verdict.bound * network.unit,
+            rank=1,
+            eigenvalues=eigenvalues,
+            gap_db=gap_db,
+            engine="direct",
+            matrix=matrix,
+        )
         return Outcome("solved", advice.solved(self.name, gap_db), w, relaxation)
 
     def _infeasible(self, network: ScaledNetwork, direction: Direction | None) -> Outcome:

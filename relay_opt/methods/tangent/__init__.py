@@ -17,6 +17,7 @@ from relay_opt.methods.convex.nominal import NR
 from relay_opt.methods.tangent import compiled, grid, search
 from relay_opt.methods.tangent.spectrum import Spectrum, rows_of
 from relay_opt.metrics import Figures
+from relay_opt.model import records
 from relay_opt.model.grid import INDEX_OF
 from relay_opt.model.system import System
 from relay_opt.options import Options
@@ -41,9 +42,11 @@ def _solve_link(system: System, options: Options, start: Start | None) -> Outcom
         message = (
             advice.certified(certificate) if power else f"{advice.DIRECT_IS_ENOUGH} {advice.certified(certificate)}"
         )
-        figures = Figures(relay_powers, power, [snr], {} if system.grid is None else system.grid.named(*indices))
-        return Outcome("solved", message, w, certificates=(certificate,), figures=figures)
-    network = scale(system, start=start)
+        figures = (relay_powers, power, [snr], {} if system.grid is None else system.grid.named(*indices))
+        return Outcome("solved", message, w, None, None, (certificate,), records.named(Figures, figures))
+    network = scale(system, None, start)
+    if status == single_link.NOT_FOUND:  # for which the kernel has sought a proof
+        return _not_found(network, options)
     if start is not None and start.is_final and start.gains is None and system.grid and system.grid.levels is not None:
         return _refusal(network, options)  # max-snr tries its setting at the next lower target
     is_open = status == single_link.OPEN and _is_searchable(system)
@@ -138,8 +141,11 @@ def bound(link: Link, z: ComplexArray, gain: complex) -> float:
 
 
 def _refusal(network: ScaledNetwork, options: Options) -> Outcome:
-    if (reason := impossible.reason(network)) is not None:
-        return Outcome("infeasible", reason)
+    reason = impossible.reason(network)
+    return _not_found(network, options) if reason is None else Outcome("infeasible", reason)
+
+
+def _not_found(network: ScaledNetwork, options: Options) -> Outcome:
     if network.start is not None or not _is_searchable(network.system):
         return Outcome("no_beamformer", advice.NOT_FOUND)
     system, seed = network.system, options.seed

@@ -1,5 +1,6 @@
 """One source and one receiver, designed by one kernel from the user's units to the checked weights."""
 
+import functools
 import math
 
 import numpy as np
@@ -11,13 +12,13 @@ from relay_opt.kernels.link import Answer, Link, Task
 from relay_opt.kernels.single_link import OPEN, Found
 from relay_opt.kernels.tangent import plain, verdict
 from relay_opt.methods.base import NO_LIMITS, NO_MATRIX, Compiled, grid_arguments
+from relay_opt.model import records
 from relay_opt.model.system import System
 from relay_opt.scaling import Start
 
 COMPILED = Compiled(verdict.design, lambda outage: (outage, -special.ndtri(outage)), True, plain.design)
 
 _NO_START, _NO_INDICES, _NO_GRID = np.empty(0, complex), np.empty((2, 0), np.intp), grid_arguments(None)
-_new = tuple.__new__  # a named tuple's own constructor takes a hundredth of a plain design
 _ENOUGH = 1.001 * 10 ** (limits.SNR_RANGE_DB[1] / 20)
 
 
@@ -41,17 +42,24 @@ def design(system: System, start: Start | None = None, budget: float | None = No
         *(_NO_GRID if system.grid is None else grid_arguments(system.grid)),
         NO_MATRIX if first.error.root is second.error.root is None else _covariance(system),
     )
-    link = _new(Link, fields)
+    link = records.named(Link, fields)
     indices = _NO_INDICES if system.grid is None else np.empty((2, relays), np.intp)
-    answer = _new(Answer, (np.empty(relays, complex), np.empty(relays), indices))
-    near = (_NO_START, False) if start is None else (np.array(start.w), start.is_final)
-    aim = (False, math.inf, math.inf) if budget is None else (True, budget, _ENOUGH)
-    task = _new(Task, (COMPILED.settings(goal.max_outage), *near, *aim))
+    answer = records.named(Answer, (np.empty(relays, complex), np.empty(relays), indices))
+    task = _least_power(goal.max_outage)
+    if start is not None:
+        task = task._replace(start=np.array(start.w), is_final=start.is_final)
+    if budget is not None:
+        task = task._replace(raising=True, budget=budget, enough=_ENOUGH)
     if system.plain and system.relay_power_limit is system.relay_gain_limit is start is budget is None:
         found = COMPILED.plain(link, task, answer)
         if found[0] != OPEN:
             return found, answer
     return COMPILED.design(link, task, answer), answer
+
+
+@functools.lru_cache(maxsize=256)
+def _least_power(outage: float) -> Task:
+    return Task(COMPILED.settings(outage), _NO_START, False, False, math.inf, math.inf)
 
 
 def _covariance(system: System) -> ComplexArray:

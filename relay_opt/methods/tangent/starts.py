@@ -72,7 +72,7 @@ def at(model: Model, rules: Rules, z: ComplexArray, gains: ComplexArray | None =
 def _alone(model: Model) -> tuple[ComplexArray, RealArray]:
     """For each link, about the best weights if it had the relays to itself, and a first price for its slack."""
     relays, (rows, f, *_) = model.network.relays, model.stacked
-    sizes, weights, prices = abs(f), np.zeros(f.shape), []
+    sizes, weights, prices = np.abs(f), np.zeros(f.shape), []
     for number, link in enumerate(model.links):
         u, value = _comfortable(rows[number, :, :relays], sizes[number, :relays], link.outage)
         share = max(0.1, 1 - sizes[number, -1]) if model.network.direct else 1.0
