@@ -85,8 +85,9 @@ def test_every_field_of_a_relay_follows_the_first_channel():
 
 def test_a_band_is_matched_by_subcarrier():
     f, g = (by_time(each).rename(time="subcarrier") for each in (F, G))
-    read = problem(subcarriers=5, f=f.T, g=g[::-1, ::-1], direct=g[::-1, 0], g_error_var=abs(g[::-1, 1]))
-    for found, expected in ((read.f, F), (read.g, G), (read.direct, G[:, :1]), (read.g_error_var[:, 2], abs(G[:, 1]))):
+    read = problem(subcarriers=5, f=f.T, g=g[::-1, ::-1], direct=g[::-1, 0], g_error_var=g[::-1, 1].real ** 2)
+    variances = G[:, 1].real ** 2
+    for found, expected in ((read.f, F), (read.g, G), (read.direct, G[:, :1]), (read.g_error_var[:, 2], variances)):
         np.testing.assert_array_equal(found, expected)
 
 

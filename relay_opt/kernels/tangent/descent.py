@@ -120,7 +120,7 @@ def descent_by(measure: Callable[..., Shape]) -> Callable[..., Point]:
         for number in range(most_steps):
             if raising and not (-best.cost < rules.enough and point.rise > LOWEST_RISE):
                 break
-            if number > 1 and _is_near(point.z, known):
+            if _is_near(point.z, known) and number > 1:
                 break
             worth = 1.0 if raising else point.power
             for k in range(count):  # aim inside by what the last steps and the series' own error can cost

@@ -41,7 +41,7 @@ def complaint(response):
         ({"f": [1] * 1025}, ["f"], "limit of 1024"),
         ({"g": [[0, 1]] * 200_000}, ["g"], "limit of 1024 relays"),
         (rayleigh(0, 100, monte_carlo={"samples": 1e7}), ["monte_carlo", "samples"], "times relays"),
-        (rayleigh(0, 41, method="b2", direct=[[0.1, 0]]), ["f"], "past the limit"),
+        (rayleigh(0, 13, method="b2", g_error_var=None, g_error_cov=[[0.01] * 13] * 13), ["f"], "past the limit"),
     ],
 )
 def test_invalid_design(client, change, path, cause):
