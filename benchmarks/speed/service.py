@@ -76,7 +76,7 @@ def two_pairs(port):
     solve, pairs = yardstick(200)
     as_pairs = {"default": lambda gains: np.c_[gains.real, gains.imag].tolist()}
     bodies = [json.dumps(fields | {"method": "tangent"}, **as_pairs).encode() for fields in pairs]
-    turns = [(np.mean(asyncio.run(post_each(port, bodies))), timed(solve, pairs[at::10])[0]) for at in range(6)]
+    turns = [(np.mean(asyncio.run(post_each(port, bodies))), timed(solve, pairs[at % 20 :: 20])[0]) for at in range(21)]
     ours, theirs = np.mean(turns[1:], axis=0) * 1e3
     row(
         "One client, `tangent`, 8 relays, 2 pairs",
