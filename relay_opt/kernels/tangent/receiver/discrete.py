@@ -141,7 +141,7 @@ def _by_rounds(
     moduli.first_guess(model, turns, radii, aim.budget, near)
     ideal, power, price = moduli.best(model, turns, radii, aim, 1.0, near)
     amplitude.fit(link, near, model)
-    margin, misses, price = 0.0, 0, price * (1.0 if aim.raising else _kept(aim, best, ideal, power) ** 2)
+    margin, price = 0.0, price * (1.0 if aim.raising else _kept(aim, best, ideal, power) ** 2)
     for number in range(rounds):
         _strike_out(values, aim.budget if aim.raising or best[0] else best[1])
         is_coarse = number > 0 and _kept(aim, best, ideal, power) < _COARSE
@@ -174,8 +174,6 @@ def _by_rounds(
             best, margin = cost, margin if cost[0] else 0.0
             copy(near, z)
         elif cost[0] <= hoped[0]:
-            misses += 1
-        if misses > 1:
             break
     return best, _kept(aim, best, ideal, power)
 
