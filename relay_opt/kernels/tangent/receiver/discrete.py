@@ -24,6 +24,7 @@ _SWITCHES, _DOMINANT = 3, 0.25  # relays that are tried the other way, on or off
 _NEARLY = 0.9  # of the continuous optimum's amplitude. A grid that leaves more needs no such tries
 _HOPEFUL = 0.6  # of the amplitude that is needed
 _GAIN = 1e-5  # the least share of its cost by which a new setting must be better
+_FINE, _TIGHT = 0.97, 3e-4  # on a grid that keeps this share, a setting with so little amplitude to spare is final
 _SLIGHT = 0.15  # a spread below this share of the signal leaves the best angle where it is
 _SCAN_WORK = 60_000  # values that are compared over all the angles
 _SAME_ANGLE = 0.1  # within which the prices stay as they are
@@ -145,8 +146,8 @@ def _by_rounds(
     for number in range(rounds):
         _strike_out(values, aim.budget if aim.raising or best[0] else best[1])
         is_coarse = number > 0 and _kept(aim, best, ideal, power) < _COARSE
-        for i in range(len(near)):  # which asks for an m of 1 + margin
-            model.noise[i] *= (1 + margin) ** 2
+        for i in range(len(near)):  # which asks for an m so much above 1
+            model.noise[i] *= (1 + margin + (0.0 if aim.raising else model.numbers[DOUBT])) ** 2
             model.spread[i] *= (1 - _OPTIMISM / 2) ** 2 if is_coarse and number == 1 and not aim.raising else 1.0
         effort = _MORE_EFFORT if is_coarse else 1
         hoped, price = _propose(model, values, phases, aim, best, unsafe[:number], effort, price, near)
@@ -173,6 +174,9 @@ def _by_rounds(
         if beats(cost, best):
             best, margin = cost, margin if cost[0] else 0.0
             copy(near, z)
+            is_fine = not (aim.raising or cost[0]) and _kept(aim, best, ideal, power) > _FINE
+            if is_fine and amplitude.value(model, z)[0] < 1 + _TIGHT:
+                break
         elif cost[0] <= hoped[0]:
             break
     return best, _kept(aim, best, ideal, power)
