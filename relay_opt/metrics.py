@@ -49,7 +49,7 @@ def measure(system: System, w: ComplexArray) -> Figures:
     if system.grid is not None:
         indices = grid_indices(system.grid, w)
         power_limit, gain_limit = _loosened(power_limit, grid.ROUNDING**4), _loosened(gain_limit, grid.ROUNDING**2)
-    if not sound or (not (power_limit is gain_limit is None) and past_limits(w, relay_powers, power_limit, gain_limit)):
+    if not sound or past_limits(w, relay_powers, power_limit, gain_limit):
         raise SolverError("The weights that were found failed the check of their power.")
     return records.named(Figures, (relay_powers, power, snrs, indices))
 

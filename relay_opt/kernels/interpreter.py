@@ -146,9 +146,8 @@ _BUILTINS = (
     | {
         "float": np.float64,
         "complex": np.complex128,
-        "isinstance": lambda value, kind: isinstance(
-            _translate(value), kind
-        ),  # the quotient of two ints is Python's float
+        # The quotient of two ints is Python's float.
+        "isinstance": lambda value, kind: isinstance(_translate(value), kind),
         "range": _range,
     }
 )

@@ -145,7 +145,8 @@ def clearly_below(cost: float, rules: Rules) -> float:
 def _best_of_spread(model: Model, rules: Rules, seed: int, most_starts: int) -> Point:
     lead = starts.leading(model)
     steps, phases = int(WORK / lead.step_cost), starts.free_phases(lead)
-    count = min(most_starts, max(1, steps // 25), 6 * phases if phases > 1 else 1 + phases * (1 + rules.raising))
+    wanted = {0: 1, 1: 3 if rules.raising else 2}.get(phases, 6 * phases)
+    count = min(most_starts, max(1, steps // 25), wanted)
     if lead is not model:
         count = min(most_starts, max(1, steps // 100), _BAND_STARTS)
     descents = list(starts.spread(model, lead, rules, count, seed))

@@ -70,7 +70,9 @@ class Spectrum:
         with failing_as("An eigendecomposition"):
             if with_vectors or len(slope) < 2:
                 eigenvalues, part = np.linalg.eigh(form)
-                betas, vectors[felt[: len(vectors)]] = part.conj().T @ slope, part[: len(vectors)]
+                betas = part.conj().T @ slope
+                if with_vectors:
+                    vectors[felt] = part
             else:
                 eigenvalues, betas = _without_vectors(form, slope)
         return cls(float(nominal - error * (size + spread)), eigenvalues + error * spread, betas, vectors)
